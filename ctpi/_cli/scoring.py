@@ -1,6 +1,7 @@
 """`ctpi batch`: cases stream in, are scored a chunk at a time, and stream out."""
 
 from argparse import Namespace
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
@@ -12,7 +13,6 @@ from .._cases.unknowns import Unknown, Unknowns
 from .._cases.vocabulary import Vocabulary
 from .._display import counted
 from .._errors import CtpiError
-from .._tables.decimals import DecimalMarks
 from .._tables.header import Roles, Wanted
 from .._tables.pieces import Piece, Source
 from .._tables.weights import row_weights
@@ -94,13 +94,17 @@ class _Scorer:
         measured = {
             at: self._matchers[name] for name, at in roles.evidence.items() if self._matchers[name].has_intervals
         }
-        self._marks = DecimalMarks(dict.fromkeys(chain(*roles.weights.values())) | measured)
+        self._plain: Callable[[Any], Any] = lambda table: table
+        if numeric := dict.fromkeys(chain(*roles.weights.values())) | measured:
+            from .._tables.decimals import DecimalMarks  # and with it Arrow's compute functions, which load slowly
+
+            self._plain = DecimalMarks(numeric).plain
 
     def score(self, chunk: Piece) -> Scored:
         roles = self._source.roles
         try:
             roles.check_unnamed(chunk.table)
-            table = self._marks.plain(chunk.table)
+            table = self._plain(chunk.table)
             weights = {
                 name: row_weights(self._matchers[name], [table.column(at) for at in columns])
                 for name, columns in roles.weights.items()

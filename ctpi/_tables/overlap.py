@@ -68,6 +68,28 @@ def behind(write: Callable[[Item], None], stop: Callable[[], None]) -> Iterator[
             raise
 
 
+@contextmanager
+def repeated(sync: Callable[[], None]) -> Iterator[Callable[[], None]]:
+    """Gives a function that starts `sync`, unless it is still running. A later call or the exit raises its failure.
+
+    >>> with repeated(lambda: print("synced")) as start:
+    ...     start()
+    synced
+    """
+    going: list[Future[None]] = []
+
+    def start() -> None:
+        if going and going[0].done():
+            going.pop().result()
+        if not going:
+            going.append(syncer.submit(sync))
+
+    with ThreadPoolExecutor(1, "ctpi-sync") as syncer:
+        yield start
+        if going:
+            _awaited(going.pop())
+
+
 def _awaited(future: Future[Item]) -> Item:
     while not future.done():
         wait([future], 0.1)  # a signal that lands on another thread does not end an untimed wait

@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 from .sink import Sink
 
 _BUFFER = 2**20  # bytes; unbuffered, each page and each page's header would wait for the GIL
+_BATCH_ROWS = 2**14  # encoded at a time; with fewer, Arrow copies a page each time that it grows
 _SAMPLE_ROWS = 2**13  # of doubles, one of Snappy's blocks
 _WORTHWHILE = 0.5  # the most that compression may leave of a column; it takes longer than inference on a small network
 _BRIEF_BYTES = 2**22  # a first table smaller than this tells too little, and is most often the only one
@@ -63,6 +64,7 @@ def _writer_for(table: Any, kept: int, stream: Any) -> Any:
         schema,
         compression=compression,
         use_dictionary=labels,
+        write_batch_size=_BATCH_ROWS,
         write_statistics=[*labels, "log_evidence", "log_joint"],
     )
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from .._errors import CtpiError, FormatError
@@ -33,6 +32,8 @@ class Piece:
 
     def empty_rows(self) -> NDArray[np.bool_]:
         """Which rows of a table of text have nothing in any cell."""
+        import pyarrow.compute as pc  # slow to import, and Parquet does without
+
         empty = np.ones(len(self), bool)
         for column in self.table.itercolumns():
             if not empty.any():

@@ -3,8 +3,11 @@
 import io
 import os
 import stat
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
+
+from .overlap import repeated
 
 _STRETCH = 2**23  # bytes that are sent to the disk at a time
 
@@ -20,6 +23,7 @@ class Sink(io.RawIOBase):
         self._stream = stream
         self._sends = will_be_synced and self.is_file
         self._unsent = 0
+        self._start_sync: Callable[[], None] = lambda: None
 
     def writable(self) -> bool:
         return True
@@ -44,11 +48,24 @@ class Sink(io.RawIOBase):
         """Drop whatever comes from now on. Any thread may call it."""
         self.is_shut = True
 
+    @contextmanager
+    def syncing(self) -> Iterator[None]:
+        """Sync what has been sent, in a thread. A disk with a cache of its own may write nothing until it is asked to.
+
+        The system reports a failed write to one sync only, so the failure of any of these fails the output.
+        """
+        with repeated(lambda: os.fsync(self._stream.fileno())) as self._start_sync:
+            try:
+                yield
+            finally:
+                self._start_sync = lambda: None
+
     def _send(self) -> None:
         """Linux starts on the new pages without waiting, and frees those that are out: the cheapest to fill next."""
         if hasattr(os, "posix_fadvise"):
             with suppress(OSError):
                 os.posix_fadvise(self._stream.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+        self._start_sync()
         self._unsent = 0
 
 

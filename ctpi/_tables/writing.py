@@ -38,6 +38,8 @@ def result_writer(path: str | None, kind: str, kept: int, threads: int) -> Itera
         stream: Any = sys.stdout.buffer if path is None else stack.enter_context(atomic_output(path))
         sink = Sink(stream, will_be_synced=path is not None)
         stack.callback(sink.shut)
+        if threads > 1:
+            stack.enter_context(sink.syncing())
         if kind == "parquet":
             from .parquet_results import parquet_writer
 

@@ -15,7 +15,7 @@ import pytest
 
 from ctpi._cli.report import Report
 from ctpi._cli.streams import chunks_ahead
-from ctpi._tables.overlap import ahead, behind
+from ctpi._tables.overlap import ahead, behind, repeated
 from ctpi._tables.pieces import Piece, Source
 from ctpi._tables.sink import Sink
 
@@ -193,3 +193,42 @@ def test_a_file_goes_to_the_disk_as_it_grows_even_if_the_advice_is_refused(score
     assert score("cases.csv").status == 0 and not sizes
     assert score("cases.csv", "-o", "out.parquet").status == 0 and pq.read_metadata("out.parquet").num_rows == 1000
     assert len(sizes) >= 3 and sizes[0] < os.path.getsize("out.parquet") / 2
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_a_growing_file_is_synced_beside_the_writing_only_with_threads(score, monkeypatch, threads):
+    syncs, sync = [], os.fsync
+    monkeypatch.setattr("ctpi._tables.sink._STRETCH", 1000)
+    monkeypatch.setattr(os, "fsync", lambda handle: syncs.append(threading.current_thread().name) or sync(handle))
+    assert score("cases.csv", "-o", "out.parquet", "--threads", threads).status == 0
+    assert syncs.pop() == threading.current_thread().name
+    assert set(syncs) == ({"ctpi-sync_0"} if threads > 1 else set())
+
+
+@pytest.mark.parametrize("output", ["out.parquet", "out.csv"])
+def test_a_failure_that_only_an_early_sync_hears_of_leaves_the_old_output(score, monkeypatch, output):
+    Path(output).write_text("old")
+    failures = [OSError(errno.EIO, "Input/output error")]
+
+    def failing_once(handle):
+        if failures:
+            raise failures.pop()
+
+    monkeypatch.setattr("ctpi._tables.sink._STRETCH", 1000)
+    monkeypatch.setattr(os, "fsync", failing_once)
+    assert f"{output}: cannot be written: Input/output" in score("cases.parquet", "-o", output).refusal
+    assert (Path(output).read_text(), drafts()) == ("old", [])
+
+
+def test_a_sync_is_not_queued_behind_a_running_one_and_its_failure_comes_at_the_end():
+    calls, release = [], threading.Event()
+
+    def sync():
+        calls.append(release.wait(PATIENCE))
+        raise OSError
+
+    with pytest.raises(OSError), repeated(sync) as start:
+        start()
+        start()
+        release.set()
+    assert calls == [True]
