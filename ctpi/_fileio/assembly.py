@@ -64,7 +64,8 @@ class Assembly:
             raise self.over_limit(shown(name), limits.MAX_STATES, "states", at)
         if len(self.states) == limits.MAX_VARIABLES:
             raise self.over_limit("the network", limits.MAX_VARIABLES, "variables", at)
-        self._check_distinct(states, "states", name, at)
+        if len(set(states)) < len(states):
+            self._refuse_repeats(states, "states", name, at)
         self.states[name] = tuple(states)
         self._declared_at[name] = at
 
@@ -93,12 +94,21 @@ class Assembly:
         for parent in parents:
             if parent not in states:
                 raise self.fault(f"{shown(name)} has the unknown parent {shown(parent)}{nearest(parent, states)}", at)
-        self._check_distinct(parents, "parents", name, at)
+        if len(set(parents)) < len(parents):
+            self._refuse_repeats(parents, "parents", name, at)
         return [len(states[parent]) for parent in parents], len(states[name])
 
     def table_shape(self, name: str, parents: Sequence[str], at: int) -> tuple[int, int]:
         """(parent configurations, own states), which is known to be within the limit."""
-        sizes, own = self.family_sizes(name, parents, at)
+        states, room = self.states, limits.MAX_CELLS - self._cells
+        cells = own = len(states.get(name, ()))
+        for parent in parents:
+            if parent not in states or (cells := cells * len(states[parent])) > room:
+                break
+        else:
+            if 0 < cells <= room and name not in self._distributions and len(set(parents)) == len(parents):
+                return cells // own, own
+        sizes, own = self.family_sizes(name, parents, at)  # these two find the fault, and word it
         return self.cells_within_limit(name, [*sizes, own], at) // own, own
 
     def cells_within_limit(self, name: str, sizes: Sequence[int], at: int) -> int:
@@ -174,27 +184,29 @@ class Assembly:
         net = Network()
         for name in order:
             given = self._distributions[name]
-            count = len(given.parents)
             distribution: Floats | Ici = given.blocks[0]
             if given.operator is not None:
+                count = len(given.parents)
                 leak = given.blocks[count][0] if len(given.blocks) > count else None
                 distribution = Ici(tuple(given.blocks[:count]), given.operator, leak)
             net._add(Variable(name, self.states[name], given.parents, distribution, self._edges.get(name)))
         net._show_in_order(list(self.states))
         return net
 
-    def _check_distinct(self, names: Sequence[str], kind: str, owner: str, at: int) -> None:
-        if len(set(names)) < len(names):
-            try:
-                checked_names(names, f"the {kind} of {shown(owner)}")
-            except NetworkError as error:
-                raise self.fault(str(error), at) from None
+    def _refuse_repeats(self, names: Sequence[str], kind: str, owner: str, at: int) -> None:
+        try:
+            checked_names(names, f"the {kind} of {shown(owner)}")
+        except NetworkError as error:
+            raise self.fault(str(error), at) from None
 
     def _parents_first(self) -> list[str]:
         """The file's order, except that parents are moved before their children."""
         done: dict[str, None] = {}
         for root in self.states:
             if root in done:
+                continue
+            if all(map(done.__contains__, self._distributions[root].parents)):
+                done[root] = None
                 continue
             path, on_path = [(root, iter(self._distributions[root].parents))], {root}
             while path:

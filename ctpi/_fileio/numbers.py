@@ -10,7 +10,7 @@ from .._errors import FormatError
 from .._model.variable import Floats
 from .faults import ContentError, FileLimitError, shown
 from .fixed_point import parse_fixed_point
-from .scanner import line_at, without_comments
+from .scanner import line_at
 
 _WORD = re.compile(r"\S+")
 _LEADING_NUMBERS = re.compile(
@@ -18,6 +18,7 @@ _LEADING_NUMBERS = re.compile(
 )
 _SPACE = re.compile(r"[ \t\n]")
 _UNUSUAL = re.compile(r"[^0-9.eE+\- \t\n]")
+_USUAL = b"0123456789.eE+- \t\n"
 _NUMPY_WARNS = np.lib.NumpyVersion(np.__version__) < "2.3.0"  # of a word that is not a number; later it raises
 _END = -7.0
 _LONG = 2**13  # characters, from which NumPy's cost per call is worth paying
@@ -42,6 +43,8 @@ def _leading_numbers(text: str, start: int = 0) -> tuple[Floats, int]:
     while start < len(text):  # in blocks that stay in the cache
         space = _SPACE.search(text, start + _BLOCK)
         block = text[start : space.start() if space else len(text)]
+        if not space:  # names often follow the numbers, and would send them all the slow way
+            block = _before_words(block) or block
         part = parse_fixed_point(block, _parse_any) if len(block) >= _LONG and block.isascii() else None
         if part is None and (not block.isascii() or (part := _parse_any(block)) is None):
             good = _end_of_numbers(block)
@@ -51,6 +54,12 @@ def _leading_numbers(text: str, start: int = 0) -> tuple[Floats, int]:
         parts.append(part)
         start += len(block)
     return np.concatenate(parts), len(text)
+
+
+def _before_words(text: str) -> str:
+    """The lines before the first that has a character which plain numbers lack."""
+    unusual = text.encode().translate(None, _USUAL) if text.isascii() else b""
+    return text[: text.rfind("\n", 0, text.index(chr(unusual[0]))) + 1] if unusual else text
 
 
 def _parse_any(text: str) -> Floats | None:
@@ -79,12 +88,22 @@ def not_a_number(text: str, what: str, line: int) -> FormatError:
     return FormatError(f"{what} holds {shown(word)}, which is not a number{hint}", line=line)
 
 
+def _uncommented(text: str, comment: re.Pattern[str], start: int) -> str:
+    """As `without_comments`, from `start` on. `find` crosses the numbers between comments far faster than a pattern."""
+    pieces: list[str] = []
+    done = 0
+    while (start := text.find(comment.pattern[0], start)) >= 0 and (match := comment.search(text, start)):
+        pieces += text[done : match.start()], " " + "\n" * match[0].count("\n")
+        start = done = match.end()
+    return "".join([*pieces, text[done:]])
+
+
 class NumberStream:
     """A file that is one long run of counts and probabilities, as Ergo and UAI files are."""
 
     def __init__(self, text: str, comment: re.Pattern[str], start: int = 0) -> None:
-        """Reads from `start`, which is outside any `comment`."""
-        self._text = text[:start] + without_comments(text[start:], comment)
+        """Reads from `start`, which is outside any `comment`. That pattern begins with a plain character."""
+        self._text = _uncommented(text, comment, start)
         self._start = start
         self._values, self._stop = _leading_numbers(self._text, start)
         self.at = 0  # in numbers
@@ -95,7 +114,7 @@ class NumberStream:
         return len(self._values) - self.at
 
     def floats(self, count: int, what: str) -> Floats:
-        if count > self.left:
+        if self.at + count > len(self._values):
             line = line_at(self._text, self._stop)
             if self._stop < len(self._text):
                 raise not_a_number(self._text[self._stop : self._stop + 100], what, line)
@@ -112,17 +131,22 @@ class NumberStream:
         return list(map(int, values))
 
     def count(self, what: str, limit: int | None = None) -> int:
-        (value,) = self.whole_numbers(1, what)
+        number: float = self._values.item(self.at) if self.at < len(self._values) else -1
+        if number >= 0 and number.is_integer():
+            value, self.at = int(number), self.at + 1
+        else:
+            (value,) = self.whole_numbers(1, what)  # which words the fault
         if limit is not None and value > limit:
             raise FileLimitError(f"{what} is {value:.15g}, over the limit of {limit:,}", line=self.line(self.at - 1))
         return value
 
-    def remaining_words(self) -> Iterator[re.Match[str]]:
+    def remaining_words(self, most: int) -> list[str]:
         """Whatever follows the numbers taken so far."""
-        return islice(self._words(self._start), self.at, None) if self.left else self._words(self._stop)
+        first = next(self._remaining(), None)
+        return self._text[first.start() :].split(maxsplit=min(most, len(self._text)))[:most] if first else []
 
     def expect_end(self, after: str) -> None:
-        for word in self.remaining_words():
+        for word in self._remaining():
             line = line_at(self._text, word.start())
             raise FormatError(f"expected the end of the file after {after}, but found {shown(word[0])}", line=line)
 
@@ -130,6 +154,9 @@ class NumberStream:
         """The line of the word at `index`. This scans the text, so it is for messages only."""
         word = next(islice(self._words(self._start), index, None), None)
         return line_at(self._text, word.start() if word else len(self._text))
+
+    def _remaining(self) -> Iterator[re.Match[str]]:
+        return islice(self._words(self._start), self.at, None) if self.left else self._words(self._stop)
 
     def _words(self, start: int) -> Iterator[re.Match[str]]:
         return _WORD.finditer(self._text, start)

@@ -1,7 +1,7 @@
 """Ergo files: state counts, parent lists and tables, then optional names and state labels."""
 
 import re
-from itertools import accumulate, islice, pairwise
+from itertools import accumulate, pairwise
 
 from .._fileio.assembly import Assembly
 from .._fileio.numbers import NumberStream
@@ -22,7 +22,7 @@ def read(text: str, notes: list[str]) -> Network:
         places.append(stream.at)
         tables.append(read_table(stream, assembly, index, [sizes[member] for member in (*given, index)]))
 
-    words = [word[0] for word in islice(stream.remaining_words(), count + sum(sizes) + 1)]
+    words = stream.remaining_words(count + sum(sizes) + 1)
     if len(words) not in (0, count, count + sum(sizes)):
         raise assembly.fault(
             f"after the tables there may be {count} names and then {sum(sizes)} state labels, but there are "

@@ -14,10 +14,17 @@ from .variable import Floats, Variable
 
 SUM_TOLERANCE = 0.02
 
+_ROUNDING = 2.3e-16  # of a sum near 1, for each term
+_FEW_CELLS = 64  # which Python checks in less time than NumPy takes to start
+_NARROW = 8  # NumPy adds fewer terms than this one by one, and takes long over each such row
+
 
 def checked_names(names: Iterable[str], what: str) -> tuple[str, ...]:
     """Distinct texts, in order. `what` is for instance "the states of 'flu'"."""
-    if isinstance(names, str | bytes | set | frozenset) or not isinstance(names, Iterable):
+    if type(names) in (tuple, list) and {str}.issuperset(map(type, given := tuple(names))):
+        if len(set(given)) == len(given):
+            return given
+    elif isinstance(names, str | bytes | set | frozenset) or not isinstance(names, Iterable):
         raise NetworkError(f"{what} must be a list of names, not {names!r}")
     given = tuple(names)
     for name in given:
@@ -45,7 +52,9 @@ def checked_numbers(values: ArrayLike, shape: tuple[int, ...], what: str) -> Flo
 
 def checked_table(values: object, axes: Sequence[Variable], what: str, network: Container[str] = ()) -> Floats:
     """A float copy of `values`, with an axis for each variable. Whatever carries labels is matched by them."""
-    shape = tuple(len(variable.states) for variable in axes)
+    shape = tuple([len(variable.states) for variable in axes])
+    if type(values) is np.ndarray and values.dtype == np.float64 and values.shape == shape:
+        return values.copy()
     try:
         ordered = in_state_order(values, axes, network)
     except LabelError as error:
@@ -79,25 +88,40 @@ def checked_edges(
 
 def normalised(rows: Floats, what: str, parents: Sequence[Variable]) -> Floats:
     """Read-only `rows`, one per configuration of `parents`, each summing to 1."""
-    with np.errstate(all="ignore"):
-        sums = rows.sum(axis=1)
-        error = np.abs(sums - 1)
-    sound = (error <= SUM_TOLERANCE + 1e-12) & (rows >= 0).all(axis=1)
-    if not sound.all():
-        row = int(np.argmin(sound))
-        if np.isnan(rows[row]).any():
-            fault = "holds NaN"
-        elif (rows[row] < 0).any():
-            fault = f"holds the negative number {rows[row].min():g}"
+    if rows.size <= _FEW_CELLS and all(abs(sum(row) - 1) <= _ROUNDING and min(row) >= 0 for row in rows.tolist()):
+        result = rows.copy()
+    else:
+        with np.errstate(all="ignore"):
+            sums = _row_sums(rows)
+            error = np.abs(sums - 1)
+        if not ((worst := error.max()) <= SUM_TOLERANCE + 1e-12 and rows.min() >= 0):
+            row = int(np.argmin((error <= SUM_TOLERANCE + 1e-12) & (rows >= 0).all(axis=1)))
+            raise NetworkError(f"{what}{_configuration(row, parents)} {_fault(rows[row], sums[row])}")
+        # Rows that are already right to rounding stay bit for bit, so saving and loading changes nothing.
+        if worst <= _ROUNDING * rows.shape[1]:
+            result = rows.copy()
         else:
-            fault = f"sums to {sums[row]:g}, not 1"
-        raise NetworkError(f"{what}{_configuration(row, parents)} {fault}")
-    # Rows that are already right to rounding stay bit for bit, so saving and loading changes nothing.
-    sums[error <= 2.3e-16 * rows.shape[1]] = 1.0
-    with StandardFloats():
-        result: Floats = rows / sums[:, None]
-    result.flags.writeable = False
+            sums[error <= _ROUNDING * rows.shape[1]] = 1.0
+            with StandardFloats():
+                result = rows / sums[:, None]
+    result.setflags(write=False)
     return result
+
+
+def _row_sums(rows: Floats) -> Floats:
+    """The bits of `rows.sum(axis=1)`."""
+    if rows.shape[1] >= _NARROW or len(rows) < _FEW_CELLS:
+        return np.asarray(rows.sum(axis=1))
+    sums = np.zeros(len(rows))
+    for column in rows.T:
+        sums += column
+    return sums
+
+
+def _fault(row: Floats, total: float) -> str:
+    if np.isnan(row).any():
+        return "holds NaN"
+    return f"holds the negative number {row.min():g}" if (row < 0).any() else f"sums to {total:g}, not 1"
 
 
 def _configuration(row: int, parents: Sequence[Variable]) -> str:

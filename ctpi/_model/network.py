@@ -13,7 +13,7 @@ from .actions import made_certain
 from .checks import checked_edges, checked_names, checked_table, normalised
 from .levels import has_levels
 from .naming import name_text
-from .noisy_or import chance, contributing_factor
+from .noisy_or import chance, contributing_factors
 from .operators import checked_operator, identity_state, named_operator
 from .ordering import with_replacement
 from .sampling import Indices, forward_samples, generator
@@ -160,7 +160,7 @@ class Network:
             raise NetworkError(f"the noisy-OR {name!r} needs two states, not {len(child.states)}; see add_noisy_max")
         on = effect_state(child.states)
         p = chance(leak, f"the leak of {name!r}")
-        factors = tuple(contributing_factor(name, parent, causes[parent.name], on) for parent in given)
+        factors = contributing_factors(name, given, causes, on)
         leak_row = np.array((1 - p, p) if on else (p, 1 - p)) if p or not given else None
         self._put(child, Ici(factors, named_operator("max" if on else "min", 2), leak_row))
 

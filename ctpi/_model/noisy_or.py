@@ -1,6 +1,7 @@
 """Turning a noisy-OR's strengths into contributing factors."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from numbers import Real
 from typing import Any
 
@@ -20,8 +21,25 @@ def chance(value: object, what: str) -> float:
     return float(value)
 
 
-def contributing_factor(effect: str, parent: Variable, strength: Any, on: int) -> Floats:
-    """P(contribution | parent), where the effect's state `on` is the active one."""
+def contributing_factors(
+    effect: str, parents: Sequence[Variable], causes: Mapping[str, Any], on: int
+) -> tuple[Floats, ...]:
+    """P(contribution | parent) for each parent, where the effect's state `on` is the active one."""
+    chances: list[float] = []
+    ends = [0]
+    for parent in parents:
+        chances += _chances(effect, parent, causes[parent.name])
+        ends.append(len(chances))
+    rows = np.empty((len(chances), 2))
+    rows[:, on] = chances
+    rows[:, 1 - on] = [1 - p for p in chances]
+    return tuple([rows[start:stop] for start, stop in pairwise(ends)])
+
+
+def _chances(effect: str, parent: Variable, strength: Any) -> list[float]:
+    """For each state of the parent, the chance that it alone turns the effect on."""
+    if type(strength) is float and 0 <= strength <= 1 and (active := active_state(parent.states)) is not None:
+        return [0.0, strength] if active else [strength, 0.0]
     what = f"the strength of {parent.name!r} on {effect!r}"
     if isinstance(strength, float) or not (isinstance(strength, Mapping) or is_instance(strength, "pandas", "Series")):
         active = active_state(parent.states)
@@ -42,5 +60,4 @@ def contributing_factor(effect: str, parent: Variable, strength: Any, on: int) -
             if fits[0] in by_state:
                 raise NetworkError(f"{what} names the state {parent.states[fits[0]]!r} more than once")
             by_state[fits[0]] = chance(value, what)
-    chances = [by_state.get(state, 0.0) for state in range(len(parent.states))]
-    return np.array([(1 - p, p) if on else (p, 1 - p) for p in chances])
+    return [by_state.get(state, 0.0) for state in range(len(parent.states))]

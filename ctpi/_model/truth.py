@@ -60,6 +60,7 @@ def states_meaning(word: str, states: tuple[str, ...]) -> list[int]:
     return [state for state, meaning in enumerate(truths(states)) if meaning is truth] if serves else []
 
 
+@lru_cache(maxsize=256)
 def active_state(states: tuple[str, ...]) -> int | None:
     """The one of two states that plainly means "on", if there is one."""
     meanings = truths(states)

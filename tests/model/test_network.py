@@ -225,3 +225,15 @@ def test_the_graph_goes_to_networkx(net):
     graph = net.to_networkx()
     assert (list(graph.nodes), list(graph.edges)) == (["flu", "age", "fever"], [("flu", "fever")])
     assert graph.nodes["fever"] == {"states": ("no", "yes"), "is_convergent": True}
+
+
+@pytest.mark.parametrize("width", range(1, 11))
+def test_a_row_is_normalised_to_the_same_bits_in_a_table_of_any_size(width):
+    rng = np.random.default_rng(width)
+    rows = rng.dirichlet(np.ones(width), 300) * rng.choice([1, 1 + 4e-16, 1 - 2e-15, 1.01], (300, 1))
+    states, net = list(map(str, range(width))), ctpi.Network()
+    net.add_table("row", map(str, range(len(rows))), np.full(len(rows), 1 / len(rows)))
+    net.add_table("all", states, rows, ["row"])
+    for at, row in enumerate(rows):
+        net.add_table(str(at), states, row)
+        assert net.table(str(at)).tobytes() == net.table("all")[at].tobytes()

@@ -10,6 +10,7 @@ COMMENT = r"//[^\n]*+|/\*(?s:.*?)(?:\*/|\Z)"
 QUOTED = r'"[^"\n]*+"'
 
 _BRACKETED = r'[\[(\]][^\[\]()"]*+[\])\[]|'  # (0, 30] or [0, 30[
+_MARKS = re.compile(r'[\[(\]"]')  # within which a comma may be part of a name
 _QUOTED_OR_COMMENT = re.compile(f"({QUOTED})|{COMMENT}")
 # A name runs to a comma, or to a comma or a space, or to a comma before a space, as "1,000, 2,000" needs.
 _SPLITTERS = [
@@ -44,6 +45,8 @@ def counted(text: str, count: int) -> list[str]:
     >>> counted("(0, 30], (30, 60]", 2), counted("part time, n/a", 2), counted("low mid, high", 3)
     (['(0, 30]', '(30, 60]'], ['part time', 'n/a'], ['low', 'mid', 'high'])
     """
+    if text.count(",") + 1 == count and not _MARKS.search(text) and all(plain := [*map(str.strip, text.split(","))]):
+        return plain
     return next((names for names in splits(text) if len(names) == count), None) or min(
         splits(text), key=lambda names: abs(len(names) - count)
     )
@@ -60,6 +63,6 @@ def one_from_each(text: str, choices: Sequence[Container[str]]) -> list[str]:
 def all_from(text: str, known: Container[str]) -> list[str]:
     """The names, split so that the fewest are not `known`."""
     words = text.replace(",", " ").split()
-    if '"' not in text and all(word in known for word in words) and len(words) == text.count(",") + 1:
+    if '"' not in text and all(map(known.__contains__, words)) and len(words) == text.count(",") + 1:
         return words
     return min(splits(text), key=lambda names: sum(name not in known for name in names))

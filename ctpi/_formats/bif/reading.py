@@ -1,7 +1,7 @@
 """Reading BIF: its blocks are found first, and their names and rows are resolved once all variables are known."""
 
 import re
-from collections.abc import Container, Iterator
+from collections.abc import Callable, Container, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import product
@@ -17,7 +17,7 @@ from ..._fileio.scanner import Scanner, without_comments
 from ..._model.network import Network
 from ..._model.variable import Floats
 from .names import COMMENT, QUOTED, all_from, counted, one_from_each, uncommented, unquoted
-from .rows import UsualRows
+from .rows import Body, usual_tables
 
 _GAP = re.compile(rf"\s*+(?:(?:{COMMENT})\s*+)*+")
 _COMMENTS = re.compile(COMMENT)
@@ -42,9 +42,10 @@ _FUNCTION = re.compile(r"\s*function\s+\w+\s*")
 
 # The usual spelling of a whole declaration, taken in one step. Any other goes token by token.
 _USUAL_VARIABLE = re.compile(
-    r'variable (\w++) \{\s*+type discrete ?\[ ?([0-9]{1,18}) ?\] \{([^;(){}|"/]*+)\};\s*+\}',
+    r'variable (\w++) \{\s*+type discrete ?\[ ?([0-9]{1,18}) ?\] \{([^;(){}|"/]*+)\};\s*+\}' + _GAP.pattern,
 )
-_USUAL_FAMILY = re.compile(r"probability \(([\w,| ]*+)\) \{")
+_USUAL_FAMILY = re.compile(r"probability \(([\w,| ]*+)\) \{" + _GAP.pattern)
+_AFTER_A_BLOCK = re.compile(rf"{_GAP.pattern}(?:;{_GAP.pattern})?+")
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,13 +69,36 @@ class _Probability:
 def read(text: str, notes: list[str]) -> Network:
     scanner = Scanner(text, _GAP)
     assembly = Assembly(scanner.line, notes)
-    blocks = []
-    while not scanner.finished:
-        at, scanner.inside = scanner.at, ""
-        if usual := scanner.take(_USUAL_FAMILY):
+    blocks = _blocks(scanner, assembly)
+    states = assembly.states
+    for block in blocks:
+        block.name, block.parents = _members(block.family, states)
+    if (names := {block.name for block in blocks}) <= states.keys():
+        assembly.require_probabilities(names.__contains__)
+    for block, table in zip(blocks, _usual_tables(blocks, states), strict=True):
+        row_at = partial(_place_of_row, scanner, assembly, block)
+        if table is None:
+            _add_probability(scanner, assembly, block, row_at)
+        else:
+            assembly.add_table(block.name, block.parents, table, block.at, row_at=row_at)
+    return assembly.network()
+
+
+def _blocks(scanner: Scanner, assembly: Assembly) -> list[_Probability]:
+    """Declare the variables, and find their probabilities."""
+    text, blocks = scanner.text, []
+    listings: dict[tuple[str, str], tuple[str, ...]] = {}  # many variables have the same states
+    while (at := scanner.at) < len(text):
+        scanner.inside = ""
+        if usual := _USUAL_FAMILY.match(text, at):
+            scanner.at = usual.end()
             blocks.append(_probability(scanner, usual[1], at))
-        elif usual := scanner.take(_USUAL_VARIABLE):
-            _declare(assembly, usual[1], usual[3], int(usual[2]), at)
+        elif usual := _USUAL_VARIABLE.match(text, at):
+            scanner.at = usual.end()
+            name, count, listing = usual.groups()
+            if (states := listings.get((count, listing))) is None:
+                states = listings[count, listing] = _states(assembly, name, listing, int(count), at)
+            assembly.add_variable(name, states, at)
         else:
             keyword = scanner.expect(_BLOCK, "'network', 'variable' or 'probability'")[0].lower()
             if keyword == "network":
@@ -84,14 +108,7 @@ def read(text: str, notes: list[str]) -> Network:
             else:
                 blocks.append(_probability(scanner, _family(scanner), at))
             scanner.take_mark(";")
-    for block in blocks:
-        block.name, block.parents = _members(block.family, assembly.states)
-    if all(block.name in assembly.states for block in blocks):
-        assembly.require_probabilities({block.name for block in blocks}.__contains__)
-    usual_rows = UsualRows()
-    for block in blocks:
-        _add_probability(scanner, assembly, block, usual_rows)
-    return assembly.network()
+    return blocks
 
 
 def _skip_network(scanner: Scanner) -> None:
@@ -124,7 +141,7 @@ def _variable(scanner: Scanner, assembly: Assembly, at: int) -> None:
         states = uncommented(scanner.expect(_PHRASE, "states")[0])
         scanner.expect_mark("}")
         scanner.take_mark(";")
-        _declare(assembly, name, states, count, at)
+        assembly.add_variable(name, _states(assembly, name, states, count, at), at)
         declared = True
     if not declared:
         raise assembly.fault(f"{shown(name)} has no states", at)
@@ -132,11 +149,11 @@ def _variable(scanner: Scanner, assembly: Assembly, at: int) -> None:
         assembly.add_edges(name, parse_numbers(edges[1]))
 
 
-def _declare(assembly: Assembly, name: str, listing: str, count: int, at: int) -> None:
+def _states(assembly: Assembly, name: str, listing: str, count: int, at: int) -> tuple[str, ...]:
     states = counted(listing, count)
     if len(states) != count:
         raise assembly.fault(f"{shown(name)} declares {count} states, but lists {len(states)}", at)
-    assembly.add_variable(name, states, at)
+    return tuple(states)
 
 
 def _family(scanner: Scanner) -> str:
@@ -163,6 +180,9 @@ def _members(family: str, declared: Container[str]) -> tuple[str, list[str]]:
     """The child and its parents. JavaBayes puts no bar between them."""
     if family.strip() in declared:
         return family.strip(), []
+    name, bar, parents = family.partition("|")
+    if bar and '"' not in name:
+        return name.strip(), all_from(parents, declared)
     child = _CHILD.match(family)
     assert child is not None
     return unquoted(child[child.lastindex or 0].strip()), all_from(family[child.end() :], declared)
@@ -172,10 +192,11 @@ def _probability(scanner: Scanner, family: str, at: int) -> _Probability:
     start = scanner.at
     end = scanner.text.find("}", start)
     body = scanner.text[start:end]
-    if end < 0 or '"' in body or "/" in body or "property" in body.lower():
+    if end < 0 or '"' in body or "/" in body or (("y" in body or "Y" in body) and "property" in body.lower()):
         return _Probability(family, at, start, _entries(scanner, _members(family, ())[0]))
-    scanner.move_to(end + 1)
-    scanner.take_mark(";")
+    after = _AFTER_A_BLOCK.match(scanner.text, end + 1)
+    assert after is not None
+    scanner.at = after.end()
     return _Probability(family, at, start, body)
 
 
@@ -198,14 +219,26 @@ def _entries(scanner: Scanner, name: str) -> list[_Entry]:
     return entries
 
 
-def _add_probability(scanner: Scanner, assembly: Assembly, block: _Probability, usual_rows: UsualRows) -> None:
+def _usual_tables(blocks: list[_Probability], states: Mapping[str, tuple[str, ...]]) -> list[Floats | None]:
+    """Each block's table, where it is in the usual form. Large networks repeat whole tables many times."""
+    distinct: dict[Body, int] = {}
+    places: list[int | None] = []
+    for block in blocks:
+        place = None
+        if isinstance(block.body, str):
+            try:
+                body = Body(block.body, tuple(map(states.__getitem__, block.parents)), len(states[block.name]))
+                place = distinct.setdefault(body, len(distinct))
+            except KeyError:  # a name that is not declared, which is reported in its turn
+                pass
+        places.append(place)
+    tables = usual_tables(distinct)
+    return [None if place is None else tables[place] for place in places]
+
+
+def _add_probability(scanner: Scanner, assembly: Assembly, block: _Probability, row_at: Callable[[int], int]) -> None:
     name, parents, at = block.name, block.parents, block.at
     shape = assembly.table_shape(name, parents, at)
-    states = tuple([assembly.states[parent] for parent in parents])
-    row_at = partial(_place_of_row, scanner, assembly, block)
-    if isinstance(block.body, str) and (table := usual_rows.table(block.body, states, shape)) is not None:
-        assembly.add_table(name, parents, table, at, row_at=row_at)
-        return
     entries = _entries_of(scanner, block)
     for entry in entries:
         if entry.kind == "function":
