@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -121,7 +121,8 @@ def _found(name: str, columns: Mapping[str, Any]) -> list[str]:
 def _near_uniform(rng: "np.random.Generator", shape: tuple[int, ...]) -> Floats:
     """Far enough from uniform for a hidden variable's states to come apart."""
     table = rng.uniform(0.5, 1.5, shape)
-    return cast(Floats, table / table.sum(axis=-1, keepdims=True))
+    table /= table.sum(axis=-1, keepdims=True)
+    return table
 
 
 def _mostly_absent(rng: "np.random.Generator", rows: int, size: int, least: float, most: float) -> Floats:

@@ -103,7 +103,7 @@ def _summed(tables: list[Table], variable: int) -> Table:
     scope = sorted({member for table in tables for member in table.scope})
     total = np.zeros(())
     for table in tables:
-        absent = [axis for axis, member in enumerate(scope) if member not in table.scope]
+        absent = tuple(axis for axis, member in enumerate(scope) if member not in table.scope)
         total = total + np.expand_dims(table.logs.transpose(np.argsort(table.scope)), absent)
     rest = tuple(member for member in scope if member != variable)
     return Table(rest, np.logaddexp.reduce(total, axis=scope.index(variable)))

@@ -147,7 +147,8 @@ class Findings:
         leaky = np.array([model.variables[at].leak is not None for at in tests])
 
         def at_most(rows: Indices) -> Floats:
-            return np.cumsum(model.arrays.parameters[rows[:, None] + order], axis=1)
+            chances: Floats = model.arrays.parameters[rows[:, None] + order]
+            return np.cumsum(chances, axis=1)
 
         leaks = np.ones((len(tests), size))
         leaks[leaky] = at_most((starts + counts * size)[leaky])
