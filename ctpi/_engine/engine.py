@@ -136,7 +136,7 @@ class Engine(BestMethods, AdviceMethods, CountingMethods):
             ByPattern(snapshot.plans, rows, asked, values, log_evidence).run(snapshot.threads)
         else:
             some = choice.request.targets is not asked
-            values, log_evidence = results_for((snapshot.everything if some else asked).cells, length)
+            values, log_evidence = snapshot.room.for_results((snapshot.everything if some else asked).cells, length)
             snapshot.plans.run(choice, runner, rows, values, log_evidence, snapshot.threads)
             values = values[asked.among_all] if some else values
         return Batch(asked.layout, values, log_evidence, encoded.index)

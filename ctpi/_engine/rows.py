@@ -1,6 +1,6 @@
 """Cases as the executor reads them, and room for their results."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,12 +40,12 @@ def packed(weights: dict[int, Floats], variables: int) -> tuple[Floats, NDArray[
     return np.hstack([np.broadcast_to(table, (rows, table.shape[1])) for table in tables]), starts
 
 
-def results_for(cells: int, rows: int) -> tuple[Floats, Floats]:
+def results_for(cells: int, rows: int, allocate: Callable[[int], Floats] = np.empty) -> tuple[Floats, Floats]:
     """Room for posteriors, (cells, rows), and for log evidence."""
     if rows < 256:
         return np.empty((cells, rows)), np.empty(rows)
     stride = (rows + 15) // 16 * 16 + 8  # whole cache lines, and an odd number of them, so that cells do not collide
-    memory = np.empty(cells * stride + 8)
+    memory = allocate(cells * stride + 8)
     start = -memory.ctypes.data % 64 // 8
     return memory[start : start + cells * stride].reshape(cells, stride)[:, :rows], np.empty(rows)
 

@@ -17,7 +17,7 @@ from .._results import Batch, Posterior
 from .checks import checked_out, checked_ranges
 from .explanation import Explanation, explained
 from .plans import Choice
-from .rows import Rows, packed, results_for
+from .rows import Rows, packed
 from .runner import MOST_LANES, Runner
 from .shortcut import Shortcut
 from .snapshot import Snapshot
@@ -98,7 +98,7 @@ class Scorer:
 
     def _room(self, length: int, out: Floats | None) -> tuple[Floats, Floats]:
         if out is None:
-            return results_for(self._targets.cells, length)
+            return self._snapshot.room.for_results(self._targets.cells, length)
         checked_out(out, length, self._targets.cells)
         return out.T, np.empty(length)
 

@@ -23,6 +23,7 @@ from .checks import SettingError, checked_setting
 from .crew import brief_time
 from .plans import Choice, Plans
 from .resources import default_memory_limit, usable_cores
+from .room import Room
 from .rows import Rows, packed
 from .runner import Runner
 
@@ -80,7 +81,7 @@ class Snapshot:
         self.brief = brief_time(self.threads)
         self.network, self.settings = copy.copy(net), settings
         self.model = model = Model(self.network)
-        self.plans = Plans(model, method, limits)
+        self.plans, self.room = Plans(model, method, limits), Room()
         self.vocabulary = Vocabulary(model.variables)
         self.everything = Asked(model, tuple(range(len(model.variables))))
         self._asked = Cache(1)

@@ -1,12 +1,37 @@
 """The executor's work space."""
 
 cimport cython
+from libc.stdint cimport uintptr_t
 
 from ..base.buffers cimport flat
 
 import numpy as np
 
 cdef int64_t MOST_KEPT = 2 ** 25  # doubles
+
+
+cdef extern from * nogil:
+    """
+    #include <sys/mman.h>
+    #include <unistd.h>
+    static int free_lazily(uintptr_t start, uintptr_t end) {
+    #ifdef MADV_FREE
+        const uintptr_t page = sysconf(_SC_PAGESIZE);
+        start = (start + page - 1) / page * page, end = end / page * page;
+        return start < end && madvise((void *)start, end - start, MADV_FREE) == 0;
+    #else
+        return 0;
+    #endif
+    }
+    """
+    bint free_lazily(uintptr_t start, uintptr_t end)
+
+
+def offer_back(memory):
+    """Let the system take an array's pages if it runs short, until they are next written. Returns whether it can."""
+    cdef int64_t count
+    cdef double* start = <double*>flat(memory, sizeof(double), &count)
+    return free_lazily(<uintptr_t>start, <uintptr_t>(start + count))
 
 
 @cython.final
