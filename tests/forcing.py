@@ -7,6 +7,7 @@ import numpy as np
 from ctpi._engine import strategy
 from ctpi._engine.crew import Crew
 from ctpi._kernels.lowering.placement import Placement
+from ctpi._kernels.order import layouts, tree
 from ctpi._planning import memory, methods, planner, propagation, shapes
 
 
@@ -23,6 +24,8 @@ LOOPS = [(planner, "CIRCUIT_TERM_TIME", 1e30)]
 GROUPED = [(shapes.Rivals, "choose", _only_branches)]
 BRANCHES = [*GROUPED, (shapes, "PLANNING_PER_LEAF", 0)]  # when planning is free, groups come apart
 POOLED = [(propagation, "POOLING_COST", 0), (methods, "_SLIGHT", math.inf)]  # in the paper's own tree
+# Every step pools its smaller factor if it can, and takes the layout that suits it alone.
+AS_IF_WIDE = [(tree, "POOLING_TERMS", -1e9), (layouts, "WIDE_TERMS", 0), (layouts, "COPY_COST", 0)]
 EVERY_TREE = [(methods, "_SLIGHT", 0), (methods, "STEP_TIME", 0), (methods, "_MOST_TRIALS", 4)]
 
 

@@ -12,6 +12,7 @@ from .._kernels.lowering.schedule import as_program, widened
 from .._kernels.lowering.strided import as_loops
 from .._kernels.plan.plan import Plan
 from .._kernels.program.program import Program
+from .._model.variable import Floats
 from .candidates import Decision, Trials, cheapest
 from .clique_tree import NamedTree
 from .constants import folded
@@ -35,6 +36,7 @@ class Traced(NamedTuple):
 
     plan: Plan
     program: Program
+    work: Floats  # by the plan's buffer
 
 
 def traced(placement: Placement, most_terms: float, limits: Limits) -> tuple[Traced | None, float]:
@@ -48,7 +50,7 @@ def traced(placement: Placement, most_terms: float, limits: Limits) -> tuple[Tra
         return None, 0.0
     program = None if circuit.failed else as_program(circuit)
     fits = program is not None and program.table_bytes <= limits.memory
-    return Traced(placement.plan, program) if program and fits else None, circuit.effort
+    return Traced(placement.plan, program, circuit.work) if program and fits else None, circuit.effort
 
 
 class Prepared:

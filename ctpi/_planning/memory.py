@@ -1,4 +1,4 @@
-"""Trading time for space: checkpoints first, then slices."""
+"""Trading time for space: checkpoints first, then steps without pooled or copied factors, then slices."""
 
 import math
 from collections import Counter
@@ -30,6 +30,10 @@ def within_limits(shape: Shape, limits: Limits) -> Placement:
         for checkpoints in CHECKPOINTS if 2 * placement.largest < room else ():
             if (thrifty := shape.plan(checkpoints)) is not None and limits.allow(fitted := Placement(thrifty)):
                 return fitted
+        if shape.draft.roomy:
+            shape = _without_copies(shape)
+            peaks.clear()
+            continue
         indices = _indices_to_slice(shape, placement, room) if room > 0 else []
         if not indices:
             break
@@ -37,12 +41,18 @@ def within_limits(shape: Shape, limits: Limits) -> Placement:
     raise limits.hopeless() if plain is None else limits.refusal_of(plain)
 
 
+def _without_copies(shape: Shape) -> Shape:
+    made = Shape(shape.draft.factors, shape.draft.branched, shape.stake, roomy=False)
+    made.improve()
+    return made
+
+
 def sliced(shape: Shape, indices: list[int], share: float) -> Shape:
     """The shape conditioned on some more indices. Its search may take a share of the most effort."""
     factors = shape.draft.factors.sliced(indices)
     slices = math.prod(factors.plan.slices)
     each = shape.limits._replace(operations=shape.limits.operations / math.prod(map(factors.plan.size_of, indices)))
-    made = Shape(factors, shape.draft.branched, shape.stake._replace(limits=each))
+    made = Shape(factors, shape.draft.branched, shape.stake._replace(limits=each), shape.draft.roomy)
     made.draft.offer(shape.draft)
     made.draft.improve(made.worth * slices, share * made.most_effort, each.operations)
     return made

@@ -6,20 +6,18 @@ from .._errors import ResourceLimitError
 from .._kernels.base.floats import StandardFloats
 from .._kernels.base.stops import OverBudget
 from .._kernels.lowering.placement import Placement
+from .circuits import best_circuit, time_of
 from .forms import Prepared, traced
 from .limits import Limits
 from .memory import within_limits
 from .model import Model
 from .request import Request
 from .shapes import BRANCHES, Rivals, Shape, Stake, with_branches
-from .timing import SEARCH_SHARE, circuit_time, lane_choices
 
 _FIRST_CIRCUIT_SHARE = 1.0  # more than for search, since a first circuit is often several times faster than loops
 CIRCUIT_TERM_TIME = 120.0  # to build one term of a circuit
 _CIRCUIT_SKIP_TIME = 3.0  # to pass over a term that is zero
 _FEW_RUNS, _BRIEF_TERMS = 64, 150_000  # for so few, a longer try mostly fails, and delays a first answer
-_MOST_CIRCUITS = 48
-_MOST_CIRCUIT_EFFORT = 5e9
 
 
 def estimate(model: Model, request: Request, stake: Stake) -> float:
@@ -66,30 +64,13 @@ def _fitted(shape: Shape, limits: Limits) -> tuple[Shape, Placement]:
 
 
 def _try_circuits(prepared: Prepared, shape: Shape, rows: int) -> None:
-    """Zeros and equal cells are hidden from the search, so the best tree for a circuit takes trials."""
     limits, runs, placement = prepared.limits, shape.runs, prepared.placement
-    best, spent = prepared.choose_form(rows).time, 0.0
-    for seed in range(_MOST_CIRCUITS):
-        budget = (SEARCH_SHARE if seed else _FIRST_CIRCUIT_SHARE) * runs * best - spent
-        if seed:
-            rival = Shape(shape.draft.factors, shape.draft.branched, shape.stake, seed)
-            worth = min(shape.worth, budget / 8 / (prepared.placement.operations + 1)) / 3 ** (seed % 4)
-            rival.draft.improve(worth, rival.most_effort, limits.operations)
-            if (plan := rival.plan()) is None or not limits.allow(placement := Placement(plan)):
-                break
-            spent += rival.effort
-        terms = (budget - placement.operations * _CIRCUIT_SKIP_TIME) / CIRCUIT_TERM_TIME
-        if runs <= _FEW_RUNS:
-            terms = min(terms, max(_BRIEF_TERMS, placement.operations / 100))
-        circuit, effort = traced(placement, terms, limits)
-        spent += effort
-        if circuit is not None:
-            program = circuit.program
-            time = min(circuit_time(program, n) for n in lane_choices(rows, program.arena, True))
-            if time < best:
-                prepared.circuit, best = circuit, time
-        if not prepared.circuit or spent * (seed + 2) / (seed + 1) > min(
-            SEARCH_SHARE * runs * best, _MOST_CIRCUIT_EFFORT
-        ):
-            break
-    prepared.effort += spent
+    best = prepared.choose_form(rows).time
+    terms = (_FIRST_CIRCUIT_SHARE * runs * best - placement.operations * _CIRCUIT_SKIP_TIME) / CIRCUIT_TERM_TIME
+    if runs <= _FEW_RUNS:
+        terms = min(terms, max(_BRIEF_TERMS, placement.operations / 100))
+    circuit, effort = traced(placement, terms, limits)
+    prepared.effort += effort
+    if circuit is not None and time_of(circuit, rows) < best:
+        prepared.circuit, effort = best_circuit(shape, circuit, effort, rows)
+        prepared.effort += effort

@@ -40,10 +40,10 @@ class Stake(NamedTuple):
 class Shape:
     """Factors and a draft, with what the request is worth. One thread at a time may use it."""
 
-    def __init__(self, factors: Factors, branched: bool, stake: Stake, seed: int = 0) -> None:
+    def __init__(self, factors: Factors, branched: bool, stake: Stake, roomy: bool = True) -> None:
         self.stake = stake
         self.runs, self.limits, self.most_effort = runs, _, _ = stake
-        self.draft = Draft(factors, branched, 1 / runs if runs < 50 else 0.02, seed)
+        self.draft = Draft(factors, branched, 1 / runs if runs < 50 else 0.02, roomy)
         self.worth = SEARCH_SHARE * runs * PER_COST  # nanoseconds of search for each unit of a tree's cost
         self._plan: Plan | None = None
 
@@ -60,6 +60,16 @@ class Shape:
 
     def improve(self, share: float = 1.0) -> None:
         self.draft.improve(share * self.worth, share * self.most_effort, self.limits.operations)
+
+    def restart(self, seed: int, effort: float) -> None:
+        """Turn to a tree from a new search of so many nanoseconds."""
+        self._plan = None
+        self.draft.restart(seed)
+        self.draft.improve(math.inf, effort, self.limits.operations)
+
+    def breed(self, seed: int, sweeps: int, hottest: float, coldest: float) -> None:
+        self._plan = None
+        self.draft.breed(seed, sweeps, hottest, coldest)
 
     def plan(self, checkpoints: tuple[int, int] = (0, 0), bound: float = math.inf) -> Plan | None:
         """None if there is no tree, or if the branches would take over `bound` nanoseconds."""

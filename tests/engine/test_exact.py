@@ -7,7 +7,19 @@ from hypothesis import strategies as st
 
 import ctpi
 from benchmarks.networks import fan_in_network, random_cases
-from tests.forcing import BRANCHES, BY_PATTERN, CIRCUITS, DEPUTIES, EVERY_TREE, GROUPED, POOLED, PRUNED, SHARED, force
+from tests.forcing import (
+    AS_IF_WIDE,
+    BRANCHES,
+    BY_PATTERN,
+    CIRCUITS,
+    DEPUTIES,
+    EVERY_TREE,
+    GROUPED,
+    POOLED,
+    PRUNED,
+    SHARED,
+    force,
+)
 from tests.oracle import METHODS, RandomNetwork, assert_close
 
 seeds = st.integers(0, 2**32)
@@ -21,6 +33,7 @@ PLANS = {
     "pruned tables": ("auto", PRUNED),
     "circuit": ("auto", DEPUTIES, SHARED, CIRCUITS),
     "by pattern": ("auto", DEPUTIES, BY_PATTERN),
+    "pooled and copied": ("auto", DEPUTIES, BY_PATTERN, AS_IF_WIDE),
     "one branch": ("auto", DEPUTIES, SHARED, GROUPED),
     "branches": ("auto", DEPUTIES, SHARED, BRANCHES),
     "branches of tables, as a circuit": ("auto", SHARED, BRANCHES, CIRCUITS),

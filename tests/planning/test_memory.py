@@ -70,7 +70,8 @@ def test_checkpoints_shrink_a_plan_whose_memory_goes_to_deputies():
     for finding in range(14):
         net.add_noisy_or(f"f{finding}", {d: rng.uniform(0.1, 0.9) for d in diseases if rng.random() < 0.5}, 0.01)
     evidence, plain = {f"f{finding}": "yes" for finding in range(14)}, ctpi.Engine(net)
-    limit = plain.explain(evidence).peak_bytes // 6  # six of the largest buffers, about the least that halving leaves
+    limit = 1_700_000  # six of the largest buffers, about the least that halving leaves, and no room for a pooled one
+    assert plain.explain(evidence).peak_bytes > 5 * limit
     thrifty = ctpi.Engine(net, memory_limit=limit)
     assert thrifty.explain(evidence).peak_bytes <= limit
     assert thrifty.explain(evidence).slices == 1

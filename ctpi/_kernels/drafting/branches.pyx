@@ -19,9 +19,10 @@ cdef class Branches:
     longer to run than to plan again is tried in parts. So a chain stays one tree, while leaves that would marry many
     parents come apart. Of a group that loses, the steps stay in the plan, but no result depends on them."""
 
-    def __init__(self, Factors factors, Core core, double constant_cost):
+    def __init__(self, Factors factors, Core core, double constant_cost, bint roomy):
         self.factors, self.core, self.plan = factors, core, core.plan
         self.search, self.sweeps = Search(self.plan, constant_cost), Sweeps(self.plan)
+        self.search.tree.roomy = roomy
 
     cdef double write(self, double bound) except -1 nogil:
         """Fill in `derivatives`, and return the time to run. Past `bound`, which is finite, that is infinite."""
@@ -124,8 +125,7 @@ cdef class Branches:
         cdef double before = self.search.spent
         self.search.improve(self.effort, True)
         self.effort.most -= self.search.spent - before
-        self.search.take_best()
-        self.search.tree.write()
+        self.search.write()
         self.sweeps.begin(first, self.plan.steps.size())
         for variable in self.wanted:
             self.sweeps.want(self.sweeps.holder(self.factors.probe_of(variable)))

@@ -37,4 +37,4 @@ cdef class Core:
     cdef int climb(self, int32_t anchor) except -1 nogil
     cdef int follow(self, Tree tree) except -1 nogil
     cdef int32_t grafted(self, Tree tree, int32_t node, int32_t buffer) except -1 nogil
-    cdef bint holds_deputy(self, int32_t buffer) noexcept nogil
+    cdef bint holds(self, int32_t buffer, int kind) noexcept nogil

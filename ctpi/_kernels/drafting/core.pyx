@@ -9,7 +9,7 @@ cimport cython
 from libcpp.algorithm cimport lower_bound, sort, unique
 
 from ..order.tree cimport Leaf
-from ..plan.plan cimport DEPUTY, REGULAR, Step
+from ..plan.plan cimport DEPUTY, POOLED, REGULAR, Step
 
 
 cdef bint by_anchor(const Graft& a, const Graft& b) noexcept nogil:
@@ -37,7 +37,7 @@ cdef class Core:
                 buffer = step.right if side else step.left
                 if self.made_by[buffer] >= 0:
                     self.joints[at].lowest = min(self.joints[at].lowest, self.joints[self.made_by[buffer]].lowest)
-                for i in range(self.plan.buffers[buffer].rank):
+                for i in range(0 if self.holds(buffer, POOLED) else self.plan.buffers[buffer].rank):
                     index = self.plan.scope(buffer)[i]
                     anchor = &self.anchors[index >> 2]
                     if index & 3 == <int>REGULAR and (
@@ -89,6 +89,8 @@ cdef class Core:
                 if self.plan.buffers[buffer].rank and (
                     self.made_by[buffer] < 0 or self.joints[self.made_by[buffer]].visit != self.visit
                 ):
+                    if self.holds(buffer, POOLED):
+                        buffer = self.plan.steps[self.first + self.made_by[buffer]].left
                     tree.leaves.push_back(Leaf(buffer, False))
         for buffer in self.alone:
             tree.leaves.push_back(Leaf(buffer, False))
@@ -100,7 +102,7 @@ cdef class Core:
     cdef int climb(self, int32_t anchor) except -1 nogil:
         cdef int32_t at = self.sweeps.uses[anchor].step - self.first, out
         cdef const Joint* part = &self.joints[self.joints[at].part]
-        if part.low > part.high and not self.holds_deputy(anchor):
+        if part.low > part.high and not self.holds(anchor, DEPUTY):
             self.alone.push_back(anchor)
             self.tops.push_back(anchor)
             return 0
@@ -108,7 +110,8 @@ cdef class Core:
             self.joints[at].visit = self.visit
             self.redone.push_back(at)
             out = self.plan.steps[self.first + at].out
-            if self.joints[at].lowest <= min(part.low, part.high) and part.high <= at and not self.holds_deputy(out):
+            if (self.joints[at].lowest <= min(part.low, part.high) and part.high <= at
+                    and not self.holds(out, DEPUTY) and not self.holds(out, POOLED)):
                 self.tops.push_back(out)
                 break
             at = self.sweeps.uses[out].step - self.first
@@ -159,9 +162,9 @@ cdef class Core:
             graft += 1
         return node
 
-    cdef bint holds_deputy(self, int32_t buffer) noexcept nogil:
+    cdef bint holds(self, int32_t buffer, int kind) noexcept nogil:
         cdef int i
         for i in range(self.plan.buffers[buffer].rank):
-            if self.plan.scope(buffer)[i] & 3 == <int>DEPUTY:
+            if self.plan.scope(buffer)[i] & 3 == kind:
                 return True
         return False

@@ -5,9 +5,11 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libcpp.vector cimport vector
 
+from ..base.buffers cimport flat
 from ..factors.factors cimport Factors, Member
 from ..factors.relevance cimport GREATEST, OUTSIDE, POSTERIORS, SOURCE
 from ..model.arrays cimport Family
+from ..order.breeding cimport Breeder
 from ..order.search cimport Effort, Search
 from ..order.tree cimport Leaf
 from ..plan.plan cimport UNIT, Output, Plan
@@ -27,30 +29,68 @@ cdef class Draft:
     cdef readonly int64_t branch_count  # in the last plan
     cdef readonly double branch_time, branch_effort  # nanoseconds that they take to run, and took to plan
     cdef vector[int32_t] wanted  # the variables that the tree answers
+    cdef Breeder breeder
+    cdef Plan written  # the last plan, while the tree is still the one that it was written from
 
-    def __init__(self, Factors factors, bint branched, double constant_cost, uint64_t seed=0):
+    def __init__(self, Factors factors, bint branched, double constant_cost, bint roomy=True):
         self.factors, self.branched, self.search = factors, branched, Search(factors.plan, constant_cost)
+        self.search.tree.roomy = roomy and factors.relevance.goal == POSTERIORS
         with nogil:
             self.gather()
-            self.search.load(seed)
+            self.search.load(0)
             self.search.begin(INFINITY)
 
     @property
     def leaf_count(self):
         return self.search.tree.leaf_count
 
+    @property
+    def roomy(self):
+        """Whether it may pool and copy factors, which saves time and takes memory."""
+        return self.search.tree.roomy
+
     def improve(self, double worth, double most, double most_cost):
         """Search on, for `worth` nanoseconds per unit of the best cost, until `most` have been spent in all."""
+        self.written = None
         with nogil:
             self.search.improve(Effort(worth, most, most_cost), True)
 
     def offer(self, Draft earlier):
         """Consider the tree of a draft over the same leaves, as they were before some were sliced."""
+        self.written = None
         if earlier.search.tree.leaf_count == self.search.tree.leaf_count:
             earlier.search.leave_best()
             self.search.leave_best()
             self.search.tree.adopt(&earlier.search.joins)
             self.search.keep()
+
+    def learn(self, Plan plan not None, work):
+        """Take note of the work that each of a plan's buffers turned out to need. False unless it is the last plan."""
+        cdef int64_t count
+        cdef const double* by_buffer = <const double*>flat(work, sizeof(double), &count)
+        if plan is not self.written or count != <int64_t>plan.buffers.size():
+            return False
+        if self.breeder is None:
+            self.breeder = Breeder(self.leaf_count)
+        with nogil:
+            self.breeder.learn(self.search.writer, plan, by_buffer)
+        return True
+
+    def restart(self, uint64_t seed):
+        """Begin the search anew."""
+        self.written = None
+        with nogil:
+            self.search.load(seed)
+            self.search.begin(INFINITY)
+
+    def breed(self, uint64_t seed, int64_t sweeps, double hottest, double coldest):
+        """Begin anew from the best of all that has been learned, and anneal that."""
+        if self.breeder is None:
+            raise ValueError("nothing has been learned")
+        self.written = None
+        with nogil:
+            self.breeder.breed(&self.search.joins)
+            self.search.shake(seed, sweeps, hottest, coldest)
 
     def plan(self, checkpoints=(0, 0), pace=(0, 0, 0), effort=(0, 0, 0), double bound=INFINITY):
         """The plan of the best tree so far. With branches, which go by `pace` and may search with `effort`, it is None
@@ -64,14 +104,13 @@ cdef class Draft:
         cdef vector[int32_t] derivatives
         cdef int64_t first = plan.steps.size()
         if self.branched:
-            branches = Branches(self.factors, Core(sweeps), self.search.tree.constant_cost)
+            branches = Branches(self.factors, Core(sweeps), self.search.tree.constant_cost, self.search.tree.roomy)
             branches.pace, branches.effort = Pace(pace[0], pace[1], pace[2]), Effort(effort[0], effort[1], effort[2])
             branches.checkpoints = cuts
-        self.search.tree.plan = plan
+        self.search.tree.plan = self.written = plan
         with nogil:
             derivatives.assign(self.factors.members.size(), UNIT)
-            self.search.take_best()
-            plan.total = self.search.tree.write()
+            plan.total = self.search.write()
             self.sweep_outward(sweeps, cuts, derivatives.data())
             if self.branched:
                 branches.core.survey(first)
@@ -88,8 +127,7 @@ cdef class Draft:
         cdef Picker picker = Picker(self.factors, plan)
         self.search.tree.plan = plan
         with nogil:
-            self.search.take_best()
-            plan.total = self.search.tree.write()
+            plan.total = self.search.write()
             picker.write(self.factors.plan.steps.size())
         self.search.tree.plan = self.factors.plan
         return plan

@@ -50,6 +50,7 @@ cdef class Circuit:
     cdef int32_t current_stage
     cdef readonly bint failed
     cdef readonly double effort  # nanoseconds that building took
+    cdef readonly object work  # by buffer, the terms that it added, and two more for each node
     cdef bint lossy
     cdef bint greatest  # as the current step is
 
@@ -62,7 +63,7 @@ cdef class Circuit:
     cdef inline double joined(self, double a, double b) noexcept nogil:
         return max(a, b) if self.greatest else a + b
 
-    cdef int build(self) except -1 nogil
+    cdef int build(self, double* work) except -1 nogil
     cdef int find_exact(self) except -1 nogil
     cdef int load(self, int32_t buffer) except -1 nogil
     cdef int32_t* define(self, int32_t buffer) except NULL nogil

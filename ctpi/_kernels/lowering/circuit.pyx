@@ -4,10 +4,13 @@ cimport cython
 from libc.string cimport memcpy
 from libcpp.algorithm cimport reverse, sort, unique
 
+from ..base.buffers cimport flat
 from ..base.stops cimport heed
 from ..plan.picks cimport Pick
 from ..plan.plan cimport INPUT, UNIT, ZERO, Input, Link, Output
 from .axes cimport LEFT, OUT, RIGHT
+
+from numpy import zeros
 
 cdef double LEAST = 2.0 ** -1021  # a smaller product is taken as zero, as the executor would flush it
 cdef double SKIP_TIME = 2  # nanoseconds to pass over a term that is zero
@@ -21,10 +24,13 @@ cdef class Circuit:
     def __init__(self, Placement placement, int64_t most_terms):
         self.placement, self.plan, self.most_terms = placement, placement.plan, most_terms
         self.axes, self.nodes, self.numbers = Axes(self.plan, 100.0 * most_terms + 2 ** 20), Interned(), Interned()
+        self.work = zeros(self.plan.buffers.size())
+        cdef int64_t count
+        cdef double* work = <double*>flat(self.work, sizeof(double), &count)
         with nogil:
-            self.build()
+            self.build(work)
 
-    cdef int build(self) except -1 nogil:
+    cdef int build(self, double* work) except -1 nogil:
         cdef Link link
         cdef Input vector
         cdef Pick pick
@@ -55,7 +61,9 @@ cdef class Circuit:
             self.load(step.left)
             self.load(step.right)
             self.current_stage, self.greatest = self.current_stage + 1, step.greatest
+            work[step.out] = self.nodes.words.size() + 2 * self.nodes.count()
             self.run(step)
+            work[step.out] = self.nodes.words.size() + 2 * self.nodes.count() - work[step.out]
             if self.failed:
                 return 0
             heed(&deaf, self.effort - before)

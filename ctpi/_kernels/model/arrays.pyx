@@ -6,6 +6,7 @@ from ..base.buffers cimport flat
 from .deputies cimport Deputation
 
 cdef int32_t MOST_KEPT_STATES = 64  # the deputies of a larger variable, one for each state, would outgrow the network
+cdef int32_t MOST_POOLED_STATES = 16  # finding the pools takes the cube of this
 
 
 @cython.final
@@ -134,6 +135,8 @@ cdef class ModelArrays:
 
     cdef const Deputy* new_deputy(self, int32_t operator, int32_t observed, list keeper) except NULL:
         cdef Deputation made = Deputation(self.operators[operator], observed)
+        if made.deputy.size <= MOST_POOLED_STATES:
+            made.pool()
         if observed >= 0 and made.deputy.size > MOST_KEPT_STATES:
             keeper.append(made)
         else:

@@ -11,6 +11,7 @@ cdef struct Deputy:
     double pairs, closing_pairs  # that the operator allows; of those, the ones with an outcome
     bint dissolves  # every contribution that is still possible gives the observed value, so ⊗ is a plain product
     int32_t pools  # 0 unless they were asked for
+    double pooled_pairs, pool_members  # what ⊗ visits when one of its factors is pooled, and what pooling visits
     const int32_t* members  # (pools, size): whether a pool holds a state
     const int32_t* pooled  # (size, pools): what a state gives with every member of a pool; -1 if that is not needed
     void* owner  # the Deputation

@@ -48,11 +48,11 @@ cdef class Deputation:
     @property
     def pooled_pairs(self):
         """What ⊗ visits when one of its factors is pooled."""
-        return sum([result >= 0 for result in self.pooled])
+        return <int64_t>self.deputy.pooled_pairs
 
     @property
     def pool_members(self):
-        return sum(self.members)
+        return <int64_t>self.deputy.pool_members
 
     cdef int narrow(self, const int32_t* operator, int32_t size) except -1:
         # Two values act alike if the same remainders, or none at all, complete them to the observed value.
@@ -101,4 +101,5 @@ cdef class Deputation:
             self.pooled[s * pools.count() + t] = result
         self.deputy.pools, self.deputy.members = pools.count(), self.members.data()
         self.deputy.pooled = self.pooled.data()
+        self.deputy.pooled_pairs, self.deputy.pool_members = len(uses), sum(self.members)
         return 0

@@ -5,6 +5,7 @@ from libcpp.vector cimport vector
 from .buckets cimport Buckets
 from .elimination cimport Graph, Recipe
 from .tree cimport Tree
+from .writing cimport Writer
 
 
 cdef struct Effort:
@@ -18,6 +19,7 @@ cdef class Search:
     cdef Tree tree
     cdef Graph graph
     cdef Buckets buckets
+    cdef Writer writer
     cdef readonly double cost  # of the best tree; infinite if there is none
     cdef readonly double spent  # nanoseconds
     cdef vector[int32_t] joins  # the best tree, unless `unsaved`
@@ -31,8 +33,10 @@ cdef class Search:
     cdef bint complete(self, Recipe recipe, double most_bits) except -1 nogil
     cdef int greedy(self, double most_bits) except -1 nogil
     cdef int improve(self, Effort effort, bint anneal) except -1 nogil
+    cdef int shake(self, uint64_t seed, int64_t sweeps, double hottest, double coldest) except -1 nogil
     cdef double budget(self, Effort effort) noexcept nogil
     cdef int leave_best(self) except -1 nogil
     cdef int take_best(self) except -1 nogil
+    cdef int32_t write(self) except -1 nogil
     cdef bint keep(self) noexcept nogil
     cdef void count(self, double time) noexcept nogil

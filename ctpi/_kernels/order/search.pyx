@@ -29,7 +29,7 @@ cdef class Search:
 
     def __init__(self, Plan plan, double constant_cost):
         self.tree = Tree(plan, constant_cost)
-        self.graph, self.buckets = Graph(self.tree), Buckets(self.tree)
+        self.graph, self.buckets, self.writer = Graph(self.tree), Buckets(self.tree), Writer(self.tree)
 
     def elimination_order(self, buffers, uint64_t seed, double worth, double most, double most_cost):
         """The best greedy order of the indices in some buffers, each of them wanted; None if all are hopeless."""
@@ -43,7 +43,7 @@ cdef class Search:
             self.improve(Effort(worth, most, most_cost), False)
         if self.cost == INFINITY:
             return None
-        return [self.tree.counts[vertex >> 1].index + (vertex & 1) for vertex in self.order]
+        return [self.tree.index_of(vertex) for vertex in self.order]
 
     cdef int load(self, uint64_t seed) except -1 nogil:
         """Turn to the leaves that the caller has put in the tree."""
@@ -107,6 +107,15 @@ cdef class Search:
             sweep, sweeps = (self.spent - before) / sweeps, 3 * sweeps
         return 0
 
+    cdef int shake(self, uint64_t seed, int64_t sweeps, double hottest, double coldest) except -1 nogil:
+        """Anneal the tree in `joins`, and have the result for the best, whatever it costs."""
+        self.tree.adopt(&self.joins)
+        self.tree.anneal(sweeps, hottest, coldest, seed << 32)
+        self.cost, self.spent = INFINITY, 0
+        self.count(SWEEP_TIME * (1 + sweeps) * self.tree.leaf_count)
+        self.keep()
+        return 0
+
     cdef double budget(self, Effort effort) noexcept nogil:
         cdef double excess = self.cost / effort.most_cost, hope = 1 if excess < 10 else 0.5 if excess < 1e3 else 0.2
         return min(effort.worth * self.cost, hope * effort.most)
@@ -123,6 +132,11 @@ cdef class Search:
             self.tree.adopt(&self.joins)
             self.holds = True
         return 0
+
+    cdef int32_t write(self) except -1 nogil:
+        """Add the best tree's inward sweep to the plan, and return the buffer of its total."""
+        self.take_best()
+        return self.writer.write()
 
     cdef bint keep(self) noexcept nogil:
         cdef double cost = self.tree.cost()

@@ -12,6 +12,7 @@ cdef enum:
 cdef struct Counts:
     double size, deputy_size
     double pairs, closing_pairs  # the pairs of states that ⊗ visits, and of those the ones a last ⊗ does
+    double pooled_share, pooling_growth  # what pooling leaves of the pairs, and its own terms per cell; or 1 and 1
     int32_t holders, contributors  # the leaves that hold the variable, and those that hold its deputy
     int32_t index  # its regular one in the plan
     bint maximised
@@ -28,6 +29,7 @@ cdef struct Node:
     int32_t leaves
     char varies  # it depends on the case
     char wanted  # the outward sweep comes here
+    char pools  # the smaller factor is pooled first
     double size, terms, cost
 
 
@@ -49,11 +51,15 @@ cdef class Tree:
     cdef vector[int32_t] loose  # the subtrees that `Buckets` is to join
     cdef int64_t leaf_entries, measured
     cdef int32_t leaf_count, root
-    cdef double constant_cost, deaf
+    cdef double constant_cost, pooling_terms, deaf
+    cdef bint roomy  # its factors may be pooled and copied, which takes memory, and which no pick can go through
     cdef bint overflowed, has_deputies
 
     cdef inline double vertex_size(self, int32_t vertex) noexcept nogil:
         return self.counts[vertex >> 1].deputy_size if vertex & 1 else self.counts[vertex >> 1].size
+
+    cdef inline int32_t index_of(self, int32_t vertex) noexcept nogil:
+        return self.counts[vertex >> 1].index + (vertex & 1)
 
     cdef inline int vertices(self, int32_t node, int32_t* into) noexcept nogil:
         """List a node's vertices, at most 2 × MAX_SCOPE, and return how many they are."""
@@ -82,5 +88,3 @@ cdef class Tree:
     cdef int list_inward(self) except -1 nogil
     cdef int save(self, vector[int32_t]* joins) except -1 nogil
     cdef int adopt(self, vector[int32_t]* joins) except -1 nogil
-    cdef int32_t write(self) except -1 nogil
-    cdef int32_t write_step(self, const int32_t* scope, int rank, int32_t left, int32_t right) except -1 nogil

@@ -3,13 +3,13 @@
 cimport cython
 from libc.math cimport INFINITY, log
 from libc.string cimport memcmp, memcpy
-from libcpp.algorithm cimport find, reverse, sort
+from libcpp.algorithm cimport reverse
 
 from ..base.hashing cimport mixed, uniform
 from ..base.stops cimport heed, too_large
-from ..plan.plan cimport DEPUTY, UNIT, Stretch, Variable
+from ..plan.plan cimport UNIT, Variable
 
-cdef int MOST_OPTIONS = 9  # of one maximum, whose pick goes through them all again
+POOLING_TERMS = 64.0  # what a step that pools costs, beside its own terms
 
 
 @cython.final
@@ -21,7 +21,7 @@ cdef class Tree:
     """
 
     def __init__(self, Plan plan, double constant_cost):
-        self.plan, self.constant_cost = plan, constant_cost
+        self.plan, self.constant_cost, self.pooling_terms = plan, constant_cost, POOLING_TERMS
 
     cdef int load(self) except -1 nogil:
         """Forget all but `leaves`, which the caller has filled."""
@@ -41,7 +41,7 @@ cdef class Tree:
         for leaf in range(self.leaf_count):
             buffer, node = self.leaves[leaf].buffer, &self.nodes[leaf]
             node[0] = Node(self.leaf_entries, self.plan.buffers[buffer].rank, 0, -1, -1, 1,
-                           self.plan.buffers[buffer].varies, self.leaves[leaf].wanted,
+                           self.plan.buffers[buffer].varies, self.leaves[leaf].wanted, False,
                            self.plan.buffers[buffer].cells, 0, 0)
             self.leaf_entries += node.count
             if node.count > MAX_SCOPE:
@@ -53,10 +53,13 @@ cdef class Tree:
                 index = self.plan.scope(self.leaves[leaf].buffer)[i]
                 if self.local[index >> 2] < 0:
                     self.local[index >> 2], variable = self.counts.size(), &self.plan.variables[index >> 2]
-                    counts = Counts(variable.size[0], variable.size[1], 0, 0, 0, 0, index & ~3,
+                    counts = Counts(variable.size[0], variable.size[1], 0, 0, 1, 1, 0, 0, index & ~3,
                                     not self.maximised.empty() and self.maximised[index >> 2])
                     if variable.deputy != NULL:
                         counts.pairs, counts.closing_pairs = variable.deputy.pairs, variable.deputy.closing_pairs
+                        if self.roomy and 0 < variable.deputy.pooled_pairs < counts.pairs:
+                            counts.pooled_share = variable.deputy.pooled_pairs / counts.pairs
+                            counts.pooling_growth = variable.deputy.pool_members / counts.deputy_size
                     self.counts.push_back(counts)
                 own, j = self.local[index >> 2], i
                 self.counts[own].holders += 1 - (index & 1)
@@ -101,7 +104,7 @@ cdef class Tree:
         cdef const Counts* all_counts = self.counts.data()
         cdef const Counts* counts
         cdef Entry entry
-        cdef double size = 1, terms = 1
+        cdef double size = 1, terms = 1, share = 1, growth = 1
         cdef int32_t count = 0
         cdef bint paired
         self.measured += 4 + a.count + b.count
@@ -119,6 +122,8 @@ cdef class Tree:
                 x += 1
                 y += 1
             counts = all_counts + entry.variable
+            if paired:
+                share, growth = share * counts.pooled_share, growth * counts.pooling_growth
             if entry.contributors == counts.contributors:
                 terms *= counts.closing_pairs if paired else counts.size
                 if entry.holders == counts.holders and not counts.maximised:
@@ -133,6 +138,10 @@ cdef class Tree:
                     size *= counts.deputy_size
             into[count] = entry
             count += 1
+        made.pools = False
+        if share < 1:
+            growth = terms * share + 2 * growth * min(a.size, b.size) + self.pooling_terms
+            made.pools, terms = growth < terms, min(terms, growth)
         made.count, made.size, made.terms, made.leaves = count, size, terms, a.leaves + b.leaves
         if not self.maximised.empty():
             self.take_maxima(made)
@@ -270,66 +279,3 @@ cdef class Tree:
         for i in range(0, <int64_t>joins.size(), 2):
             self.join(joins[0][i], joins[0][i + 1])
         return 0
-
-    cdef int32_t write(self) except -1 nogil:
-        """Add the inward sweep to the plan, and return the buffer of its total.
-
-        What is eliminated last lies innermost, in every node alike, so that steps share long contiguous runs.
-        """
-        cdef int32_t scope[2 * MAX_SCOPE]
-        cdef int64_t keys[2 * MAX_SCOPE]
-        cdef int32_t i, j, count, number
-        self.plan.trees.push_back(Stretch(self.plan.steps.size(), self.plan.steps.size() + self.leaf_count))
-        self.list_inward()
-        self.numbers.resize(self.nodes.size() + 2 * self.counts.size())
-        cdef int32_t* buffer = self.numbers.data()
-        cdef int32_t* end = buffer + self.nodes.size()
-        for i in range(self.leaf_count):
-            buffer[i] = self.leaves[i].buffer
-        for i in range(self.leaf_count - 1):
-            for j in range(self.vertices(self.inward[i], scope)):
-                end[scope[j]] = i
-        for number in self.inward:
-            count = self.vertices(number, scope)
-            for j in range(count):
-                keys[j] = <int64_t>end[scope[j]] << 32 | self.counts[scope[j] >> 1].index + (scope[j] & 1)
-            if count > 1:
-                sort(&keys[0], &keys[0] + count)
-            for j in range(count):
-                scope[j] = <int32_t>keys[j]
-            buffer[number] = self.write_step(scope, count, buffer[self.nodes[number].left],
-                                             buffer[self.nodes[number].right])
-        # The last step also sums out whatever a lone leaf still holds, and puts the total in every lane.
-        cdef int32_t total = self.write_step(scope, 0, buffer[self.root], UNIT)
-        self.plan.trees.back().last = self.plan.steps.size()
-        return total
-
-    cdef int32_t write_step(self, const int32_t* scope, int rank, int32_t left, int32_t right) except -1 nogil:
-        """One step; or more, to finish a sum before a maximum is taken, and to take that over few options at a time."""
-        if self.maximised.empty():
-            return self.plan.add_step(scope, rank, left, right)
-        cdef vector[int32_t] wider
-        cdef int32_t side, buffer, index, i
-        cdef bint sums = False
-        cdef int64_t options, gone = 0
-        wider.assign(scope, scope + rank)
-        for side in range(2):
-            buffer = right if side else left
-            for i in range(self.plan.buffers[buffer].rank):
-                index = self.plan.scope(buffer)[i]
-                sums |= index & 3 != 0 or not self.maximised[index >> 2]
-                index &= ~3
-                if (self.maximised[index >> 2] and find(wider.begin(), wider.end(), index) == wider.end()
-                        and find(wider.begin(), wider.end(), index + <int>DEPUTY) == wider.end()):
-                    wider.insert(wider.begin(), index)
-        cdef int64_t going = wider.size() - rank
-        sort(wider.begin(), wider.begin() + going)
-        if sums or not going:
-            left, right = self.plan.add_step(wider.data(), wider.size(), left, right), UNIT
-        while gone < going:
-            options, gone = self.plan.size(wider[gone]), gone + 1
-            while gone < going and options * self.plan.size(wider[gone]) <= MOST_OPTIONS:
-                options, gone = options * self.plan.size(wider[gone]), gone + 1
-            left, right = self.plan.add_step(wider.data() + gone, wider.size() - gone, left, right), UNIT
-            self.plan.steps.back().greatest = True
-        return left
