@@ -12,6 +12,10 @@ ctypedef fused Code:
     int64_t
 
 
+cdef extern from "execution/bands.h" nogil:
+    int64_t scan_bands[T](const T* codes, int64_t rows, int64_t columns, int64_t* lows, int64_t* highs) except +
+
+
 def column_ranges(codes):
     """The lowest and the highest code of each column, in an array of at least one row."""
     cdef Matrix cases = matrix(codes)
@@ -30,8 +34,8 @@ def column_ranges(codes):
     return lowest, highest
 
 
-cdef void scan(const Code* first, Matrix cases, int64_t* lows, int64_t* highs) noexcept nogil:
-    cdef int64_t row, column
+cdef int scan(const Code* first, Matrix cases, int64_t* lows, int64_t* highs) except -1 nogil:
+    cdef int64_t row, column, done = 0
     cdef const Code* line
     cdef Code low, high
     if cases.row_stride == sizeof(Code):
@@ -41,8 +45,11 @@ cdef void scan(const Code* first, Matrix cases, int64_t* lows, int64_t* highs) n
             for row in range(cases.rows):
                 low, high = min(low, line[row]), max(high, line[row])
             lows[column], highs[column] = low, high
-        return
-    for row in range(cases.rows):
+        return 0
+    if cases.column_stride == sizeof(Code) and cases.row_stride == cases.columns * cases.column_stride:
+        done = scan_bands(first, cases.rows, cases.columns, lows, highs)
+    for row in range(done, cases.rows):
         for column in range(cases.columns):
             low = (<const Code*>(cases.at + row * cases.row_stride + column * cases.column_stride))[0]
             lows[column], highs[column] = min(lows[column], low), max(highs[column], low)
+    return 0
