@@ -12,7 +12,7 @@ SEARCH_GAIN = 3  # about what further search and a circuit take off a first tree
 
 _CACHE_BYTES = 2**20
 _STREAMED_BYTES = 2**28  # an arena this large comes from main memory, and is faulted in anew by every call
-_SCATTERED_BYTES = 2**22
+_SCATTERED_BYTES = 2**21
 _LINE_LANES = 8  # the doubles in a cache line
 
 
