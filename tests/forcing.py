@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ctpi._engine import strategy
+from ctpi._engine import groups, packing, strategy
 from ctpi._engine.crew import Crew
 from ctpi._kernels.lowering.placement import Placement
 from ctpi._kernels.order import layouts, tree
@@ -15,10 +15,24 @@ def _only_branches(rivals):
     return shapes.cheapest("shape", [("branches", 0, lambda _: shapes.with_branches(rivals.factors, rivals.stake))])
 
 
+def _only_groups(self, rows, request):
+    packer = packing.Packer(self.plans, rows, packing.Pace.of(self.plans, request.targets))
+    return [("groups", 0, lambda _: (0, packer))]
+
+
 DEPUTIES = [(shapes, "TABLE_CELLS", (0,))]
 PRUNED = [(strategy, "GENERAL_WEIGHT", -1)]
-SHARED = [*PRUNED, (strategy.Strategy, "_by_pattern", lambda *_: (math.inf, None))]
-BY_PATTERN = [*PRUNED, (strategy.Strategy, "_by_shared", lambda *_: (math.inf, None))]
+UNGROUPED = [(strategy, "_is_scattered", lambda _: False)]
+SHARED = [*PRUNED, *UNGROUPED, (strategy.Strategy, "_by_pattern", lambda *_: (math.inf, None))]
+BY_PATTERN = [*PRUNED, *UNGROUPED, (strategy.Strategy, "_by_shared", lambda *_: (math.inf, None))]
+BY_GROUP = [
+    *PRUNED,
+    (strategy, "_is_scattered", lambda _: True),
+    (strategy.Strategy, "_scattered_options", _only_groups),
+    (packing.Packer, "_time_alone", lambda *_: math.inf),
+    (groups, "_SLACK", 1e6),
+]
+SMALL_GROUPS = [*BY_GROUP, (packing, "SIZES", (4, 8, 8))]
 CIRCUITS = [(planner, "CIRCUIT_TERM_TIME", 1e-3), (planner, "_CIRCUIT_SKIP_TIME", 0)]
 LOOPS = [(planner, "CIRCUIT_TERM_TIME", 1e30)]
 GROUPED = [(shapes.Rivals, "choose", _only_branches)]

@@ -22,6 +22,8 @@ from .best.methods import BestMethods
 from .checks import Bounds, checked_ranges
 from .expectation.methods import CountingMethods
 from .explanation import Explanation, explained
+from .groups import ByGroup, first_group
+from .packing import Packer
 from .patterns import ByPattern, choice_for, groups_of
 from .plans import Choice
 from .rows import CHUNK_ROWS, Rows, packed, results_for
@@ -129,9 +131,11 @@ class Engine(BestMethods, AdviceMethods, CountingMethods):
         if not length:
             return Batch(asked.layout, *results_for(asked.cells, 0), encoded.index)
         rows, bounds = self._as_rows(encoded)
-        choice = self._unbeaten(length) or self._strategy.for_batch(rows, asked, bounds).winner
-        runner = choice and self._runner_for_batch(choice)
-        if choice is None or runner is None:
+        choice = self._unbeaten(length) or self._strategy.for_posteriors(rows, asked, bounds).winner
+        if isinstance(choice, Packer):
+            values, log_evidence = results_for(asked.cells, length)
+            ByGroup(snapshot.plans, rows, choice, values, log_evidence).run(snapshot.threads)
+        elif choice is None or (runner := self._runner_for_batch(choice)) is None:
             values, log_evidence = results_for(asked.cells, length)
             ByPattern(snapshot.plans, rows, asked, values, log_evidence).run(snapshot.threads)
         else:
@@ -173,14 +177,17 @@ class Engine(BestMethods, AdviceMethods, CountingMethods):
         likelihoods: Likelihoods | None = None,
         unknown: Unknown = "error",
     ) -> Explanation:
-        """The plan that `query_batch` would run; or, where each pattern of evidence gets its own, the first row's."""
+        """The plan that `query_batch` would run; or, where each group of rows or pattern gets its own, the first."""
         snapshot, asked = self._snapshot, self._snapshot.targets(targets)
         encoded = encode_cases(snapshot.vocabulary, cases, columns, likelihoods, unknown)
         if not len(encoded.codes):
             return self.explain(None, asked.layout.spans)
         rows, bounds = self._as_rows(encoded)
-        decision = self._strategy.for_batch(rows, asked, bounds)
-        if runner := decision.winner and self._runner_for_batch(decision.winner):
+        decision = self._strategy.for_posteriors(rows, asked, bounds)
+        if isinstance(decision.winner, Packer):
+            if first := first_group(snapshot.plans, rows, decision.winner):
+                return explained(snapshot, *first, decision.candidates)
+        elif runner := decision.winner and self._runner_for_batch(decision.winner):
             return explained(snapshot, runner, len(rows.codes), decision.candidates)
         group = rows.take(np.array(groups_of(snapshot.model, rows.take(slice(CHUNK_ROWS)))[0]))
         choice = choice_for(group, asked)

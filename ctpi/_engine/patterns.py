@@ -15,10 +15,10 @@ from .._planning.request import Request, Targets
 from .checks import Bounds
 from .plans import Choice, Plans
 from .rows import CHUNK_ROWS, Rows, in_chunks, results_for
+from .runner import Runner
 from .threads import run_together
 
 _CELLS_AT_ONCE = 2**18
-_FEWEST_IN_THREADS = 8  # groups
 
 Group = NDArray[np.intp]
 
@@ -85,17 +85,29 @@ def choice_for(rows: Rows, targets: Targets) -> Choice:
 class ByPattern:
     """One batch, with a plan for each group of rows. Planning holds no GIL, so threads take a group each."""
 
+    fewest_in_threads = 8  # groups
+
     def __init__(self, plans: Plans, rows: Rows, targets: Targets, out: Floats, log_evidence: Floats) -> None:
         self.plans, self.rows, self.targets, self.out, self.log_evidence = plans, rows, targets, out, log_evidence
 
     def run(self, threads: int) -> None:
         for start in range(0, len(self.log_evidence), CHUNK_ROWS):
             groups = groups_of(self.plans.model, self.rows.take(slice(start, start + CHUNK_ROWS)))
-            waiting = deque(np.array(members) + start for members in groups)
-            while waiting:
-                several = threads > 1 and len(waiting) >= _FEWEST_IN_THREADS
-                for group in self._in_threads(waiting, threads) if several else [waiting.popleft()]:
-                    self._run_or_refuse(group, threads)
+            self.run_patterns(deque(np.array(members) + start for members in groups), threads)
+
+    def run_patterns(self, waiting: deque[Group], threads: int) -> None:
+        while waiting:
+            several = threads > 1 and len(waiting) >= self.fewest_in_threads
+            for group in self._in_threads(waiting, threads) if several else [waiting.popleft()]:
+                self._run_or_refuse(group, threads)
+
+    def run_group(self, group: Group, choice: Choice, runner: Runner, threads: int) -> None:
+        alike = not choice.request.always and not choice.request.maybe  # then the rows are all the same
+        for chunk in [group] if alike else in_chunks(group, len(self.out)):
+            taken = self.rows.take(chunk[:1] if alike else chunk)
+            results, logs = results_for(len(self.out), len(taken.codes))
+            self.plans.run(choice, runner, taken, results, logs, threads)
+            self.out[:, chunk], self.log_evidence[chunk] = results, logs
 
     def _in_threads(self, waiting: deque[Group], threads: int) -> list[Group]:
         """Run groups until one is refused, or needs more than a thread's share of the memory. Return those."""
@@ -131,10 +143,5 @@ class ByPattern:
         runner = self.plans.runner(choice)
         if runner.crew(choice.rows).program.table_bytes > memory:
             return False
-        alike = not choice.request.always and not choice.request.maybe  # then the rows are all the same
-        for chunk in [group] if alike else in_chunks(group, len(self.out)):
-            taken = self.rows.take(chunk[:1] if alike else chunk)
-            results, logs = results_for(len(self.out), len(taken.codes))
-            self.plans.run(choice, runner, taken, results, logs, threads)
-            self.out[:, chunk], self.log_evidence[chunk] = results, logs
+        self.run_group(group, choice, runner, threads)
         return True

@@ -9,7 +9,7 @@ from .._model.variable import Floats
 from .._planning.limits import Limits
 from .._planning.methods import prepare_method
 from .._planning.model import Model
-from .._planning.planner import prepare
+from .._planning.planner import prepare, prepare_briefly
 from .._planning.request import Request
 from .cache import Cache
 from .rows import Rows, in_chunks, results_for
@@ -25,6 +25,7 @@ class Choice(NamedTuple):
     runs: int = 1
     rows: int = 1
     wide: bool = False  # it leaves room for an exponent in every cell
+    within: float = 0  # if not 0, it serves one call, and is refused unless a case takes at most so many nanoseconds
 
     @classmethod
     def of(cls, request: Request, rows: int, least_runs: int = 1) -> "Choice":
@@ -43,9 +44,11 @@ class Plans:
 
     def new_runner(self, choice: Choice) -> Runner:
         """Raises `ResourceLimitError` if there is none."""
-        request, runs, rows, wide = choice
+        request, runs, rows, wide, within = choice
         limits = self.limits._replace(cell_bytes=16) if wide else self.limits
-        if self.method == "auto":
+        if within and not wide:
+            prepared = prepare_briefly(self.model, request, runs, within, limits)
+        elif self.method == "auto":
             prepared = prepare(self.model, request, runs, rows, limits)
         else:
             prepared = prepare_method(self.method, self.model, request.targets, runs, limits)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import Generic, NamedTuple, TypeVar
 
 _T = TypeVar("_T")
+_Made = TypeVar("_Made", covariant=True)
 
 
 class Candidate(NamedTuple):
@@ -20,19 +21,19 @@ class Candidate(NamedTuple):
     chosen: bool
 
 
-class Option(NamedTuple, Generic[_T]):
+class Option(NamedTuple, Generic[_Made]):
     name: str
     floor: float  # nanoseconds that it takes at the least, known without trying it
-    attempt: Callable[[float], tuple[float, _T]]  # from the time to beat, to its own time and what it made
+    attempt: Callable[[float], tuple[float, _Made]]  # from the time to beat, to its own time and what it made
 
 
 Trials = tuple[str, int, list[tuple[str, float, bool]]]  # the subject, the winner's place, and (name, time, tried)
 
 
-class Decision(Generic[_T]):
+class Decision(Generic[_Made]):
     __slots__ = ("time", "trials", "winner")
 
-    def __init__(self, winner: _T, time: float, trials: Trials) -> None:
+    def __init__(self, winner: _Made, time: float, trials: Trials) -> None:
         self.winner, self.time, self.trials = winner, time, trials
 
     @property

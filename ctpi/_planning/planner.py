@@ -11,13 +11,15 @@ from .forms import Prepared, traced
 from .limits import Limits
 from .memory import within_limits
 from .model import Model
-from .request import Request
-from .shapes import BRANCHES, Rivals, Shape, Stake, with_branches
+from .request import Request, Targets
+from .shapes import BRANCHES, ONE_TREE, Rivals, Shape, Stake, brief_shape, with_branches
+from .timing import SEARCH_SHARE
 
 _FIRST_CIRCUIT_SHARE = 1.0  # more than for search, since a first circuit is often several times faster than loops
 CIRCUIT_TERM_TIME = 120.0  # to build one term of a circuit
 _CIRCUIT_SKIP_TIME = 3.0  # to pass over a term that is zero
 _FEW_RUNS, _BRIEF_TERMS = 64, 150_000  # for so few, a longer try mostly fails, and delays a first answer
+_BASELINE_EFFORT = 5e7  # nanoseconds of search
 
 
 def estimate(model: Model, request: Request, stake: Stake) -> float:
@@ -29,6 +31,16 @@ def estimate(model: Model, request: Request, stake: Stake) -> float:
         return math.inf
 
 
+def baseline(model: Model, targets: Targets, limits: Limits) -> tuple[float, float, bool]:
+    """For one case without evidence: the nanoseconds to run it, the effort to draft it, and whether it has branches."""
+    try:
+        with StandardFloats():
+            time, shape = brief_shape(model, Request(targets), Stake(1, limits, _BASELINE_EFFORT, brief=True), math.inf)
+    except OverBudget:
+        return math.inf, 0, False
+    return time, shape.effort, shape.draft.branched
+
+
 def prepare(model: Model, request: Request, runs: int, rows: int, limits: Limits) -> Prepared:
     """Plan for `runs` cases in all, which come `rows` at a time."""
     try:
@@ -38,13 +50,32 @@ def prepare(model: Model, request: Request, runs: int, rows: int, limits: Limits
             prepared = Prepared(placement, limits, runs > 1)
             prepared.trials = decision.trials
             if shape is not decision.winner:
-                prepared.trials = "shape", 1, [("one tree", math.inf, True), (BRANCHES, shape.time, True)]
+                prepared.trials = "shape", 1, [(ONE_TREE, math.inf, True), (BRANCHES, shape.time, True)]
             prepared.effort, prepared.branches = shape.effort, shape.draft.branch_count
             if runs > 1 and prepared.slices == 1 and not request.targets.joint:
                 _try_circuits(prepared, shape, rows)
             return prepared
     except OverBudget as error:
         raise limits.refusal(error.args[0], 0, least=True) from None
+
+
+def prepare_briefly(model: Model, request: Request, runs: int, within: float, limits: Limits) -> Prepared:
+    """Plan loops for one call, in which a case takes at most `within` nanoseconds. What does not fit is refused."""
+    try:
+        with StandardFloats():
+            stake = Stake(runs, limits, SEARCH_SHARE * runs * within, brief=True)
+            time, shape = brief_shape(model, request, stake, runs * within)
+            plan = shape.plan() if time < runs * within else None
+            if plan is None:
+                raise limits.hopeless()
+            if not limits.allow(placement := Placement(plan)):
+                raise limits.refusal_of(placement)
+    except OverBudget as error:
+        raise limits.refusal(error.args[0], 0, least=True) from None
+    prepared = Prepared(placement, limits, True)
+    prepared.trials = "shape", 0, [(BRANCHES if shape.draft.branched else ONE_TREE, time, True)]
+    prepared.effort, prepared.branches = shape.effort, shape.draft.branch_count
+    return prepared
 
 
 def _fitted(shape: Shape, limits: Limits) -> tuple[Shape, Placement]:

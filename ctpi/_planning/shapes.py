@@ -11,10 +11,10 @@ from .._kernels.plan.plan import Plan
 from .candidates import Decision, cheapest
 from .limits import Limits
 from .model import Model
-from .request import Request
+from .request import Request, Targets
 from .timing import PER_COST, PLANNING_PER_LEAF, SEARCH_SHARE, per_leaf
 
-BRANCHES = "a core and branches"
+ONE_TREE, BRANCHES = "one tree", "a core and branches"
 
 TABLE_CELLS = (64, 1024, 8, 16384)  # sizes up to which a convergent variable is tried as a table
 _MOST_EFFORT = 8e8  # nanoseconds of search for one case, which also bounds the wait for a refusal
@@ -22,7 +22,9 @@ _MOST_CASES = 8  # and for how many cases that adds up
 _MOST_COST = 1e30
 _BRANCHING_FLOOR = 1.5  # what planning branches takes at the least, beside one tree
 _BRANCH_SHARE = 0.45  # of a leaf's planning, what another draft of it takes: it is neither built again nor lowered
+_BRIEF_SHARE = 0.3  # of the usual search, what still pays on a branch of a brief plan
 _RIVAL_FLOOR = 20.0  # how many times its planning a plan must take to run, for other tables to be tried
+_NO_TARGETS = Targets(())
 
 
 class Stake(NamedTuple):
@@ -31,6 +33,7 @@ class Stake(NamedTuple):
     runs: int  # the cases that it is for
     limits: Limits
     most_effort: float  # nanoseconds of search
+    brief: bool = False  # the plan serves one call, as loops, so its search has to pay within that call
 
     @classmethod
     def of(cls, runs: int, limits: Limits) -> "Stake":
@@ -42,7 +45,8 @@ class Shape:
 
     def __init__(self, factors: Factors, branched: bool, stake: Stake, roomy: bool = True) -> None:
         self.stake = stake
-        self.runs, self.limits, self.most_effort = runs, _, _ = stake
+        self.runs = runs = stake.runs
+        self.limits, self.most_effort = stake.limits, stake.most_effort
         self.draft = Draft(factors, branched, 1 / runs if runs < 50 else 0.02, roomy)
         self.worth = SEARCH_SHARE * runs * PER_COST  # nanoseconds of search for each unit of a tree's cost
         self._plan: Plan | None = None
@@ -84,7 +88,8 @@ class Shape:
         # A tree's cost counts its stores too, and steps that no result turns out to need.
         bound = min(bound, per_cost * min(4 * self.limits.operations, _MOST_COST))
         pace = per_cost, self.runs * per_leaf(self.runs), _BRANCH_SHARE * PLANNING_PER_LEAF
-        plan = draft.plan(checkpoints, pace, (self.worth, self.most_effort / 2, self.limits.operations), bound)
+        worth = self.worth * (_BRIEF_SHARE if self.stake.brief else 1)
+        plan = draft.plan(checkpoints, pace, (worth, self.most_effort / 2, self.limits.operations), bound)
         self._plan = self._plan if checkpoints[1] else plan
         return plan
 
@@ -100,21 +105,44 @@ def with_branches(factors: Factors, stake: Stake, bound: float = math.inf) -> tu
     return branched.time if fits else math.inf, branched
 
 
+def brief_shape(model: Model, request: Request, stake: Stake, bound: float) -> tuple[float, Shape]:
+    """A shape that has had no rival, and its time. The first group of branches is nearly the one tree anyway."""
+    factors = _lean_factors(model, request, stake.limits)
+    if factors.sinks > 1:
+        return with_branches(factors, stake, bound)
+    shape = Shape(factors, False, stake)
+    shape.improve(0.5)
+    return shape.time, shape
+
+
+def core_cost(model: Model, request: Request, limits: Limits) -> float:
+    """That of a first tree for the evidence alone, as if every step differed from case to case."""
+    try:
+        return Draft(_lean_factors(model, request._replace(targets=_NO_TARGETS), limits), False, 1).search.cost
+    except OverBudget:
+        return math.inf
+
+
+def _lean_factors(model: Model, request: Request, limits: Limits) -> Factors:
+    return Factors(_relevance(model, request), model.new_plan(limits.planning), TABLE_CELLS[0], True)
+
+
+def _relevance(model: Model, request: Request) -> Relevance:
+    targets, fixed, always, maybe = request
+    return Relevance(model.arrays, targets.array, targets.joint, fixed, always, maybe, model.free, targets.goal)
+
+
 class Rivals:
     """The shapes that one request could take. Making this raises `OverBudget` if even its factors do not fit."""
 
     def __init__(self, model: Model, request: Request, stake: Stake) -> None:
-        targets, fixed, always, maybe = request
-        self.model, self.stake = model, stake
-        self.relevance = Relevance(
-            model.arrays, targets.array, targets.joint, fixed, always, maybe, model.free, targets.goal
-        )
+        self.model, self.stake, self.relevance = model, stake, _relevance(model, request)
         self.factors = self._factors(TABLE_CELLS[0])
         self.first = self.leader = Shape(self.factors, False, stake)
 
     def choose(self) -> Decision[Shape]:
         planning = self.first.draft.leaf_count * PLANNING_PER_LEAF
-        options = [("one tree", 0.0, self._one_tree)]
+        options = [(ONE_TREE, 0.0, self._one_tree)]
         if self.factors.sinks > 1:
             options.append((BRANCHES, _BRANCHING_FLOOR * planning, self._branches))
         if self.factors.convergent and self.stake.most_effort:

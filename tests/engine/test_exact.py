@@ -10,6 +10,7 @@ from benchmarks.networks import fan_in_network, random_cases
 from tests.forcing import (
     AS_IF_WIDE,
     BRANCHES,
+    BY_GROUP,
     BY_PATTERN,
     CIRCUITS,
     DEPUTIES,
@@ -18,6 +19,7 @@ from tests.forcing import (
     POOLED,
     PRUNED,
     SHARED,
+    SMALL_GROUPS,
     force,
 )
 from tests.oracle import METHODS, RandomNetwork, assert_close
@@ -34,6 +36,8 @@ PLANS = {
     "circuit": ("auto", DEPUTIES, SHARED, CIRCUITS),
     "by pattern": ("auto", DEPUTIES, BY_PATTERN),
     "pooled and copied": ("auto", DEPUTIES, BY_PATTERN, AS_IF_WIDE),
+    "by group": ("auto", BY_GROUP),
+    "by small group": ("auto", DEPUTIES, SMALL_GROUPS),
     "one branch": ("auto", DEPUTIES, SHARED, GROUPED),
     "branches": ("auto", DEPUTIES, SHARED, BRANCHES),
     "branches of tables, as a circuit": ("auto", SHARED, BRANCHES, CIRCUITS),

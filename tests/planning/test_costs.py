@@ -42,8 +42,9 @@ BATCHES = [  # file, rows, multiply-adds, bytes per lane
 
 @pytest.mark.parametrize(("file", "rows", "operations", "size"), BATCHES)
 def test_a_batch_costs_no_more_than_it_should(data, monkeypatch, file, rows, operations, size):
-    if rows < 4096:  # left alone, these get a plan for each case
-        monkeypatch.setattr(strategy.Strategy, "_by_pattern", lambda *_: (math.inf, None))
+    if rows < 4096:  # left alone, these get a plan for each group
+        monkeypatch.setattr(strategy.Strategy, "_by_group", lambda *_: (math.inf, None))
+        monkeypatch.setattr(strategy, "_is_fleeting", lambda _: False)
     net = ctpi.load(data / file)
     cost = ctpi.Engine(net, memory_limit=2e9).explain_batch(random_cases(net, rows, 10, seed=0))
     assert cost.operations <= operations
