@@ -4,6 +4,7 @@ import math
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from .. import _instruction_set
 from .._kernels.base.floats import StandardFloats
 from .._kernels.base.stops import OverBudget
 from .._kernels.lowering.circuit import Circuit
@@ -48,7 +49,7 @@ def traced(placement: Placement, most_terms: float, limits: Limits) -> tuple[Tra
         circuit = Circuit(placement, most)
     except OverBudget:
         return None, 0.0
-    program = None if circuit.failed else as_program(circuit)
+    program = None if circuit.failed else as_program(circuit, _instruction_set.build.tile_side)
     fits = program is not None and program.table_bytes <= limits.memory
     return Traced(placement.plan, program, circuit.work) if program and fits else None, circuit.effort
 

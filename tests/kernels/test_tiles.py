@@ -7,8 +7,14 @@ import pytest
 
 import ctpi
 from ctpi import _instruction_set
-from ctpi._planning import forms
+from ctpi._planning import circuits, forms
 from tests.forcing import CIRCUITS, LOOPS, SHARED, force
+
+
+@pytest.fixture(autouse=True)
+def first_circuit(monkeypatch):
+    """A scorer would try hundreds of trees, and any will do here."""
+    monkeypatch.setattr(circuits, "_MOST_TRIALS", 0)
 
 
 def ring(sizes, seed):
@@ -48,19 +54,21 @@ def some_cases(net, rows):
     return np.where(np.random.default_rng(0).random(cases.shape) < 0.5, cases, -1)
 
 
+@pytest.mark.parametrize("side", [3, 4])
 @pytest.mark.parametrize("vectors", [0, 1, 2, 4])
-def test_tiles_of_every_shape_agree_with_numpy(monkeypatch, vectors):
+def test_tiles_of_every_shape_agree_with_numpy(monkeypatch, vectors, side):
+    monkeypatch.setattr(_instruction_set.build, "tile_side", side)
     monkeypatch.setattr(forms, "lane_choices", lambda *_: [vectors * _instruction_set.build.vector_width or 1])
     force(monkeypatch, CIRCUITS, SHARED)
     shapes = set()
-    for seed, sizes in enumerate([(2, 3, 2, 3, 2), (5, 5, 5, 5), (4, 7, 5, 8), (19, 20, 22, 25)]):
+    for seed, sizes in enumerate([(2, 3, 2, 3, 2), (5, 5, 5, 5), (4, 7, 5, 8), (2, 4, 3, 4, 2, 8), (19, 20, 22, 25)]):
         net, priors, tables = ring(sizes, seed)
         scorer = ctpi.Engine(net, threads=1).prepare()
         shapes.update(re.findall(r"(\w+) \d+×\d+ of (\d×\d)", str(scorer._runner.crew(35).program)))
         check(scorer, priors, tables, some_cases(net, 35))
     assert shapes == {
-        *(("product", shape) for shape in ("1×2", "1×3", "2×2", "2×3", "3×3")),
-        *(("weighted", shape) for shape in ("1×2", "1×3")),
+        *(("product", f"{m}×{n}") for n in range(2, side + 1) for m in range(1, n + 1)),
+        *(("weighted", f"1×{n}") for n in range(2, side + 1)),
     }
 
 
@@ -84,3 +92,20 @@ def test_results_too_many_for_the_caches_are_those_of_a_few_rows(monkeypatch, th
     assert len(many) * few.shape[1] > 2**20
     for layout in (many, np.asfortranarray(many)):
         np.testing.assert_array_equal(scorer.query_batch(layout).to_numpy(), np.tile(few, (601, 1)))
+
+
+@pytest.mark.parametrize("vectors", [1, 2, 4])
+@pytest.mark.parametrize("most", [3, 127, 128, 129, 300])
+def test_cases_are_read_alike_in_every_type_and_order(monkeypatch, vectors, most):
+    monkeypatch.setattr(forms, "lane_choices", lambda *_: [vectors * _instruction_set.build.vector_width])
+    net, priors, tables = ring((2, 3, most, 2, 4), 0)
+    scorer, cases = ctpi.Engine(net, threads=1).prepare(), some_cases(net, 75)
+    cases[:, 2] = np.minimum(cases[:, 2], 100)
+    cases[[5, 74], 2] = most - 1
+    check(scorer, priors, tables, cases)
+    expected = scorer.query_batch(cases).to_numpy()
+    for dtype in ["i1"] * (most <= 128) + ["i2", "i8"]:
+        for order in "CF":
+            layout = np.asarray(cases, dtype, order)
+            np.testing.assert_array_equal(scorer.query_batch(layout).to_numpy(), expected)
+            np.testing.assert_array_equal(scorer.query_batch(layout[::-1]).to_numpy(), expected[::-1])

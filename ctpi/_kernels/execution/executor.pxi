@@ -12,7 +12,8 @@ from ..program.program cimport Evidence, Load, Program
 from .decoding cimport write_states
 from .inputs cimport absorb, in_range
 from .job cimport SCALED, WATCHED, WIDE, Job
-from .native cimport CONTROL_WORDS, MAX_LANES, VECTOR_WIDTH, best_vector_width, end_streams, share_flags, stop, stopped
+from .native cimport (CONTROL_WORDS, MAX_LANES, TILE_SIDE, VECTOR_WIDTH, best_vector_width, end_streams, share_flags,
+                      stop, stopped)
 from .outputs cimport add_results, outlasts_underflow, rehearse_sums, write_results
 from .scratch cimport Arena, Scratch
 from .steps cimport fatal_flags, run_steps
@@ -21,6 +22,7 @@ from .wide cimport run_wide
 from numpy import dtype, empty, ndarray
 
 vector_width = VECTOR_WIDTH
+tile_side = TILE_SIDE
 control_words = CONTROL_WORDS
 
 cdef frozenset INDEX_TYPES = frozenset(map(dtype, ("i1", "i2", "i4", "i8")))

@@ -1,14 +1,18 @@
 # Filling the arena's first cells from a few rows of cases.
 
 from libc.math cimport frexp, ldexp
-from libc.stdint cimport int8_t, int16_t, int32_t, int64_t
+from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint64_t
 
 from ..base.buffers cimport Matrix
 from ..plan.plan cimport UNIT, ZERO
 from ..program.program cimport Evidence, Indicator, Load, Program
 from .job cimport WIDE, Job, number_at
-from .native cimport MAX_LANES, Wide, indicate, prefetch
+from .native cimport MAX_LANES, READS_WORDS, VECTOR_WIDTH, Wide, indicate, indicate_bytes, pack_rows, prefetch
 from .wide cimport add_product, widen
+
+
+cdef enum:
+    PACKED_WORDS = 2048  # that the stack can spare
 
 
 cdef inline int64_t code_at(const Matrix* codes, int64_t row, int64_t column) noexcept nogil:
@@ -28,9 +32,15 @@ cdef inline bint in_range(const Matrix* codes, const int32_t* sizes) noexcept no
     return fits
 
 
+cdef inline bint pays_to_pack(const Matrix* codes, int64_t read, int lanes) noexcept nogil:
+    """Whether these are NumPy's default integers in its default order, and enough of their columns are `read`."""
+    return (READS_WORDS and lanes > 1 and codes.item_size == codes.column_stride == 8
+            and VECTOR_WIDTH <= codes.columns <= min(4 * read, PACKED_WORDS * VECTOR_WIDTH // lanes))
+
+
 cdef inline void read_column(const Job* job, Evidence evidence, const Indicator* cells, const int64_t* rows,
-                             int lanes) noexcept nogil:
-    """`rows` has each lane's place in a column, in bytes."""
+                             int lanes, const uint64_t* packed) noexcept nogil:
+    """`rows` has each lane's place in a column, in bytes. `packed` is what `pack_rows` made of those rows, or NULL."""
     cdef int64_t column = evidence.variable if job.column_of == NULL else job.column_of[evidence.variable], i
     cdef int lane
     if column < 0:
@@ -42,7 +52,12 @@ cdef inline void read_column(const Job* job, Evidence evidence, const Indicator*
     if column * job.codes.item_size % 64 == 0 and job.codes.row_stride > 8:
         for lane in range(lanes):  # whole rows are read across, which no processor foresees
             prefetch(codes, rows[lane] + lanes * job.codes.row_stride)
-    indicate(job.arena, cells, evidence.count, codes, job.codes.item_size, rows, lanes)
+    if packed != NULL:
+        indicate_bytes(job.arena, cells, evidence.count, <const char*>(packed + column), 8 * job.codes.columns, lanes)
+    elif READS_WORDS and job.codes.item_size == job.codes.row_stride == 1 and rows[lanes - 1] != rows[0]:
+        indicate_bytes(job.arena, cells, evidence.count, codes + rows[0], VECTOR_WIDTH, lanes)  # no lane is spare
+    else:
+        indicate(job.arena, cells, evidence.count, codes, job.codes.item_size, rows, lanes)
 
 
 cdef inline int weigh(const Job* job, const Indicator* cells, int64_t count, int64_t row, int64_t first,
@@ -70,6 +85,8 @@ cdef inline int weigh(const Job* job, const Indicator* cells, int64_t count, int
 
 cdef inline void absorb(Program program, const Job* job, int64_t row, int count, int64_t* exponents) noexcept nogil:
     cdef int64_t rows[MAX_LANES]
+    cdef uint64_t words[PACKED_WORDS]
+    cdef const uint64_t* packed = NULL
     cdef const Indicator* cells = program.indicators.data()
     cdef double* arena = job.arena
     cdef Wide* wide = <Wide*>job.arena
@@ -85,9 +102,12 @@ cdef inline void absorb(Program program, const Job* job, int64_t row, int count,
             arena[<int>ZERO * lanes + lane], arena[<int>UNIT * lanes + lane] = 0, 1
             # Spare lanes repeat a real case, so they lose no range of their own.
             rows[lane] = (row + (lane if lane < count else 0)) * job.codes.row_stride
+        if (pays_to_pack(&job.codes, program.evidence.size(), lanes)
+                and pack_rows(words, job.codes.at, job.codes.columns, rows, lanes)):
+            packed = words
     for evidence in program.evidence:
         if lanes > 1:
-            read_column(job, evidence, cells, rows, lanes)
+            read_column(job, evidence, cells, rows, lanes, packed)
         else:
             i = evidence.variable if job.column_of == NULL else job.column_of[evidence.variable]
             state = -1 if i < 0 else code_at(&job.codes, row, i)

@@ -1,19 +1,24 @@
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from ..program.program cimport Indicator
 
 
 cdef extern from "execution/loops.h" nogil:
     enum:
-        VECTOR_WIDTH, MAX_LANES
+        VECTOR_WIDTH, MAX_LANES, TILE_SIDE
     void run_block(const int32_t* block, int64_t run, int add, int greatest, double* out, const double* left,
                    const double* right, const double* constants)
 
 
 cdef extern from "execution/cases.h" nogil:
+    enum:
+        READS_WORDS
     void prefetch(const char* start, int64_t bytes)
     void indicate(double* arena, const Indicator* cells, int64_t count, const char* column, int64_t size,
                   const int64_t* rows, int lanes)
+    void indicate_bytes(double* arena, const Indicator* cells, int64_t count, const char* bytes, int64_t stride,
+                        int lanes)
+    bint pack_rows(uint64_t* words, const char* codes, int64_t columns, const int64_t* rows, int lanes)
 
 
 cdef extern from "execution/results.h" nogil:

@@ -10,6 +10,7 @@ from .scratch import Arena, Scratch
 _Results = tuple[NDArray[np.float64], NDArray[np.float64]]
 
 vector_width: int
+tile_side: int
 control_words: int
 
 def widest_supported() -> int: ...

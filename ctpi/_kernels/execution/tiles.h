@@ -3,6 +3,9 @@
 #include "execution/vectors.h"
 #include "program/blocks.h"
 
+/* The largest tile that pays: its sums, its left factors and a right one fit the registers. */
+#define TILE_SIDE (REGISTERS >= 4 * 4 + 4 + 1 ? 4 : 3)
+
 /* Tiles of M × N sums over COUNT vectors, in as many passes as it takes for the sums to stay in registers. */
 template <class Vector, int COUNT, int KIND, int M, int N>
 INLINE const int32_t *tiles(const int32_t *p, int terms, int count, double *arena, const double *constants) {
@@ -26,7 +29,10 @@ INLINE const int32_t *tiles(const int32_t *p, int terms, int count, double *aren
                 at += M + N;
             };
             for (term(true); at != end;) term(false);
-            EACH(m, M) EACH(n, N) EACH(v, V) store(lanes + (uint32_t)p[m * N + n] + v * WIDTH, sum[m][n][v]);
+            EACH(m, M) EACH(n, N) {
+                double *cell = lanes + (uint32_t)p[m * N + n];
+                EACH(v, V) store(cell + v * WIDTH, sum[m][n][v]);
+            }
         }
     }
     return p;
@@ -38,8 +44,10 @@ static const int32_t *run_tiles(const int32_t *p, int kind, int terms, int count
 #define TILES(KIND, M, N) \
     case SHAPED(KIND, M, N): return tiles<Vector, COUNT, KIND, M, N>(p, terms, count, arena, constants);
     switch (kind) {
-        TILES(WEIGHTED, 1, 2) TILES(WEIGHTED, 1, 3)
-        TILES(PRODUCT, 1, 2) TILES(PRODUCT, 1, 3) TILES(PRODUCT, 2, 2) TILES(PRODUCT, 2, 3) TILES(PRODUCT, 3, 3)
+        TILES(WEIGHTED, 1, 2) TILES(WEIGHTED, 1, 3) TILES(WEIGHTED, 1, 4)
+        TILES(PRODUCT, 1, 2) TILES(PRODUCT, 1, 3) TILES(PRODUCT, 1, 4)
+        TILES(PRODUCT, 2, 2) TILES(PRODUCT, 2, 3) TILES(PRODUCT, 2, 4)
+        TILES(PRODUCT, 3, 3) TILES(PRODUCT, 3, 4) TILES(PRODUCT, 4, 4)
     }
     __builtin_unreachable();
 }

@@ -17,9 +17,9 @@ from .tiling cimport Tile, Tiler
 cdef int64_t LONGEST = 2 ** 18 - 1  # of the lengths that a key tells apart
 
 
-def as_program(Circuit circuit):
-    """The circuit in one lane."""
-    cdef Schedule schedule = Schedule(circuit)
+def as_program(Circuit circuit, int side):
+    """The circuit in one lane, with tiles of up to `side` × `side` sums."""
+    cdef Schedule schedule = Schedule(circuit, side)
     with nogil:
         schedule.find_order()
         schedule.give_cells()
@@ -82,8 +82,8 @@ cdef class Schedule:
     cdef vector[char] result  # by node
     cdef vector[int32_t] place  # by constant, among those of the program
 
-    def __init__(self, Circuit circuit):
-        self.circuit, self.program, self.tiler = circuit, Program.__new__(Program), Tiler(circuit.nodes)
+    def __init__(self, Circuit circuit, int side):
+        self.circuit, self.program, self.tiler = circuit, Program.__new__(Program), Tiler(circuit.nodes, side)
         self.program.picks = circuit.plan.picks
 
     cdef int64_t cell_of(self, int32_t buffer, int64_t cell) noexcept nogil:

@@ -13,13 +13,15 @@ cdef struct Tile:
 
 
 cdef enum:
-    SHAPES = 18
+    MOST_SIDE = 4
+    SHAPES = 2 * MOST_SIDE * MOST_SIDE
 
 
 @cython.final
 cdef class Tiler:
     cdef vector[int32_t] order  # the nodes, tile by tile
     cdef vector[Tile] tiles
+    cdef int side  # the most lefts or rights of a tile
     cdef Interned nodes, seen
     cdef vector[int64_t] words
     cdef vector[pair[int64_t, int64_t]] grid

@@ -9,17 +9,20 @@ cdef int64_t NEAR_CELLS = 96  # that a band of tiles may expect to find in the f
 cdef int64_t MIXED_TERMS = 2048  # over how many terms tiles are sorted by shape
 
 
-cdef inline int piece(int64_t left) noexcept nogil:
-    """Threes, and twos wherever a three would leave a one."""
-    return 2 if left == 4 else min(left, 3)
+cdef inline int piece(int64_t left, int side) noexcept nogil:
+    """The first of as few pieces as possible, which are as even as possible."""
+    cdef int64_t pieces = (left + side - 1) // side
+    return (left + pieces - 1) // pieces
 
 
 @cython.final
 cdef class Tiler:
     """A level is a list of nodes of one kind and length, none of which needs another. Each is an item's low half."""
 
-    def __init__(self, Interned nodes):
-        self.nodes, self.seen = nodes, Interned()
+    def __init__(self, Interned nodes, int side):
+        self.nodes, self.seen, self.side = nodes, Interned(), side
+        if not 2 <= side <= MOST_SIDE:
+            raise ValueError(f"no tile has a side of {side}")
         self.waiting.resize(SHAPES)
 
     cdef int add_singly(self, const int64_t* level, int64_t count) except -1 nogil:
@@ -79,17 +82,18 @@ cdef class Tiler:
                  int64_t terms) except -1 nogil:
         """Band by band, so that a band's right sides stay near while the left ones pass."""
         cdef int64_t band = 0, end, row, column
-        cdef int rows, columns, i, j
+        cdef int rows, columns, shape, i, j
         cdef vector[int32_t]* nodes
         while band < width:
-            end = band + 3 * max(NEAR_CELLS // (3 * terms), 2)
+            end = band + self.side * max(NEAR_CELLS // (self.side * terms), 2)
             end = width if end + 1 >= width else end
             row = 0
             while row < height:
-                rows, column = piece(height - row), band
+                rows, column = piece(height - row, self.side), band
                 while column < end:
-                    columns = piece(end - column)
-                    nodes = &self.waiting[2 * (3 * min(rows, columns) + max(rows, columns) - 4) + (rows > columns)]
+                    columns = piece(end - column, self.side)
+                    shape = MOST_SIDE * (min(rows, columns) - 1) + max(rows, columns) - 1
+                    nodes = &self.waiting[2 * shape + (rows > columns)]
                     for i in range(min(rows, columns)):
                         for j in range(max(rows, columns)):
                             nodes.push_back(<int32_t>cells[
@@ -105,7 +109,7 @@ cdef class Tiler:
         cdef Tile tile
         for shape in range(SHAPES):
             if not self.waiting[shape].empty():
-                tile = Tile(1 + shape // 6, 1 + shape // 2 % 3, shape % 2)
+                tile = Tile(1 + shape // 2 // MOST_SIDE, 1 + shape // 2 % MOST_SIDE, shape % 2)
                 self.order.insert(self.order.end(), self.waiting[shape].begin(), self.waiting[shape].end())
                 self.tiles.resize(self.tiles.size() + self.waiting[shape].size() // (tile.lefts * tile.rights), tile)
                 self.waiting[shape].clear()
