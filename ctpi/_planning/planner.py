@@ -45,7 +45,7 @@ def prepare(model: Model, request: Request, runs: int, rows: int, limits: Limits
     """Plan for `runs` cases in all, which come `rows` at a time."""
     try:
         with StandardFloats():
-            decision = Rivals(model, request, Stake.of(runs, limits)).choose()
+            decision = Rivals(model, request, Stake.of(runs, limits)._replace(singly=rows == 1)).choose()
             shape, placement = _fitted(decision.winner, limits)
             prepared = Prepared(placement, limits, runs > 1)
             prepared.trials = decision.trials

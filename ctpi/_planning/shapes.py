@@ -34,6 +34,7 @@ class Stake(NamedTuple):
     limits: Limits
     most_effort: float  # nanoseconds of search
     brief: bool = False  # the plan serves one call, as loops, so its search has to pay within that call
+    singly: bool = False  # the cases come one at a time, though there are several
 
     @classmethod
     def of(cls, runs: int, limits: Limits) -> "Stake":
@@ -47,7 +48,7 @@ class Shape:
         self.stake = stake
         self.runs = runs = stake.runs
         self.limits, self.most_effort = stake.limits, stake.most_effort
-        self.draft = Draft(factors, branched, 1 / runs if runs < 50 else 0.02, roomy)
+        self.draft = Draft(factors, branched, 1 / runs if runs < 50 else 0.02, roomy, runs == 1 or stake.singly)
         self.worth = SEARCH_SHARE * runs * PER_COST  # nanoseconds of search for each unit of a tree's cost
         self._plan: Plan | None = None
 

@@ -8,7 +8,7 @@ from benchmarks.networks import as_evidence, fan_in_network, random_cases
 from ctpi._kernels.lowering.placement import Placement
 from ctpi._kernels.order import layouts, tree
 from ctpi._planning import planner
-from tests.forcing import AS_IF_WIDE, BRANCHES, BY_PATTERN, CIRCUITS, DEPUTIES, SHARED, force, sliced_at_random
+from tests.forcing import AS_IF_WIDE, BRANCHES, BY_PATTERN, CIRCUITS, DEPUTIES, LOOPS, SHARED, force, sliced_at_random
 from tests.oracle import RandomNetwork, assert_close
 
 PLANS = {
@@ -48,10 +48,11 @@ def test_pooling_saves_work_where_findings_are_tangled(monkeypatch, tangled):
         np.testing.assert_allclose(posterior[name], expected, rtol=1e-12)
 
 
-def test_copies_add_steps_and_change_no_answer(monkeypatch):
+@pytest.mark.parametrize("plan", [BY_PATTERN, SHARED + LOOPS], ids=["its own plan", "a shared plan"])
+def test_copies_add_steps_and_change_no_answer(monkeypatch, plan):
     net = fan_in_network(8, seed=0, findings=8)
     [evidence] = as_evidence(net, random_cases(net, 1, 10, seed=0))
-    force(monkeypatch, BY_PATTERN, [(layouts, "WIDE_TERMS", np.inf)])
+    force(monkeypatch, plan, [(layouts, "WIDE_TERMS", np.inf)])
     plain = ctpi.Engine(net)
     operations, posterior = plain.explain(evidence).operations, plain.query(evidence)
     force(monkeypatch, [(layouts, "WIDE_TERMS", 0), (layouts, "COPY_COST", 0)])

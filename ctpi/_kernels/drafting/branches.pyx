@@ -8,7 +8,7 @@ from ..base.stops cimport heed
 from ..factors.factors cimport Member
 from ..factors.relevance cimport OUTSIDE, SOURCE
 from ..order.elimination cimport MIN_SIZE, Recipe
-from ..order.tree cimport Leaf
+from ..order.tree cimport Leaf, Tree
 
 cdef double SPLITTING_SHARE = 0.5  # of a group's time, what trying it in parts may take
 
@@ -19,10 +19,10 @@ cdef class Branches:
     longer to run than to plan again is tried in parts. So a chain stays one tree, while leaves that would marry many
     parents come apart. Of a group that loses, the steps stay in the plan, but no result depends on them."""
 
-    def __init__(self, Factors factors, Core core, double constant_cost, bint roomy):
+    def __init__(self, Factors factors, Core core, Tree like):
         self.factors, self.core, self.plan = factors, core, core.plan
-        self.search, self.sweeps = Search(self.plan, constant_cost), Sweeps(self.plan)
-        self.search.tree.roomy = roomy
+        self.search, self.sweeps = Search(self.plan, like.constant_cost), Sweeps(self.plan)
+        self.search.tree.roomy, self.search.tree.singly = like.roomy, like.singly
 
     cdef double write(self, double bound) except -1 nogil:
         """Fill in `derivatives`, and return the time to run. Past `bound`, which is finite, that is infinite."""

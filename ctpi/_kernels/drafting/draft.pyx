@@ -32,9 +32,10 @@ cdef class Draft:
     cdef Breeder breeder
     cdef Plan written  # the last plan, while the tree is still the one that it was written from
 
-    def __init__(self, Factors factors, bint branched, double constant_cost, bint roomy=True):
+    def __init__(self, Factors factors, bint branched, double constant_cost, bint roomy=True, bint singly=False):
         self.factors, self.branched, self.search = factors, branched, Search(factors.plan, constant_cost)
         self.search.tree.roomy = roomy and factors.relevance.goal == POSTERIORS
+        self.search.tree.singly = singly
         with nogil:
             self.gather()
             self.search.load(0)
@@ -104,7 +105,7 @@ cdef class Draft:
         cdef vector[int32_t] derivatives
         cdef int64_t first = plan.steps.size()
         if self.branched:
-            branches = Branches(self.factors, Core(sweeps), self.search.tree.constant_cost, self.search.tree.roomy)
+            branches = Branches(self.factors, Core(sweeps), self.search.tree)
             branches.pace, branches.effort = Pace(pace[0], pace[1], pace[2]), Effort(effort[0], effort[1], effort[2])
             branches.checkpoints = cuts
         self.search.tree.plan = self.written = plan

@@ -53,6 +53,7 @@ cdef class Tree:
     cdef int32_t leaf_count, root
     cdef double constant_cost, pooling_terms, deaf
     cdef bint roomy  # its factors may be pooled and copied, which takes memory, and which no pick can go through
+    cdef bint singly  # its cases come one at a time, so the vector registers are filled along its axes
     cdef bint overflowed, has_deputies
 
     cdef inline double vertex_size(self, int32_t vertex) noexcept nogil:

@@ -23,7 +23,7 @@ cdef class Writer:
         self.first = self.tree.plan.steps.size()
         self.ends.resize(self.tree.nodes.size())
         self.tree.list_inward()
-        self.layouts.choose(self.tree.roomy and self.tree.constant_cost == 1)
+        self.layouts.choose(self.tree.roomy and self.tree.singly)
         self.find_pooled()
         self.buffers.resize(self.tree.nodes.size())
         for i in range(self.tree.leaf_count):
