@@ -14,7 +14,7 @@ template <class Code>
 int64_t scan_bands(const Code *codes, int64_t rows, int64_t columns, int64_t *lows, int64_t *highs) {
     typedef std::conditional_t<sizeof(Code) == 1, int8_t, int16_t> Word;
     typedef Word Words __attribute__((vector_size(16)));
-    typedef std::make_unsigned_t<Code> Unsigned;
+    typedef std::make_unsigned_t<std::remove_const_t<Code>> Unsigned; /* Cython 3.1 names it with its const */
     typedef Unsigned Whole __attribute__((vector_size(16)));
     constexpr int64_t BAND = 16 / sizeof(Code), PER_CODE = sizeof(Code) / sizeof(Word);
     constexpr int64_t LOW = __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ ? PER_CODE - 1 : 0;
