@@ -150,8 +150,7 @@ class Strategy:
             return time, Choice(self.any_evidence)
         if length > self._general.runs:
             return time, Choice.of(self.any_evidence, length)
-        runner = self._general_runner
-        return length * runner.crew(length).time if runner else math.inf, self._general
+        return self._by_made_general(length, best)
 
     def _by_made_general(self, length: int, best: float) -> tuple[float, Choice]:
         """Timed by the plan for small calls, not by an estimate, which knows nothing of zeros."""

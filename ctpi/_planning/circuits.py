@@ -7,7 +7,6 @@ from .timing import SEARCH_SHARE, circuit_time, lane_choices
 
 _MOST_TRIALS = 200
 _MOST_EFFORT = 5e9
-_RESTART_EFFORT = 1  # of a new search, beside building one circuit
 # A trial's tree: from a new search, or the best so far after annealing, as (sweeps, hottest, coldest).
 _MOVES = None, (30, 0.3, 0.02), None, (10, 0.5, 0.1), (100, 0.5, 0.02), (3, 1.0, 0.1)
 _STILL = 0, 1.0, 1.0
@@ -34,14 +33,14 @@ def best_circuit(shape: Shape, best: Traced, effort: float, rows: int) -> tuple[
         if move := _STILL if is_last else _MOVES[(trial - 1) % len(_MOVES)]:
             shape.breed(trial, *move)
         else:
-            shape.restart(trial, _RESTART_EFFORT * effort)
+            shape.restart(trial, effort)  # as long a search as building one circuit
         if (plan := shape.plan()) is not None and shape.limits.allow(placement := Placement(plan)):
             circuit, building = traced(placement, 3 * best.work.sum() + 1000, shape.limits)
             spent += building
             if circuit is not None:
                 shape.draft.learn(plan, circuit.work)
-                if time_of(circuit, rows) < time:
-                    best, time = circuit, time_of(circuit, rows)
+                if (own := time_of(circuit, rows)) < time:
+                    best, time = circuit, own
         spent += shape.effort
         each = spent / trial
         if is_last:
